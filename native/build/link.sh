@@ -1,0 +1,43 @@
+# Compiles the shim and links it with OpenSSL into a standalone module.
+
+STACK_BYTES=$((512 * 1024))
+# At most 2 GiB, so that every pointer is a positive 32-bit number in JavaScript.
+MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
+
+# Sets SHIM_CFLAGS.
+shim_cflags() {
+  SHIM_CFLAGS=("${WASM_CFLAGS[@]}" -D_GNU_SOURCE -Wall -Wextra -Werror -I"$ROOT/native"
+    -isystem "$OPENSSL_BUILD/include" -isystem "$SOURCE/include")
+}
+
+compile_shim() {
+  local file
+  generate c "$ROOT/native/exports" >exports.inc
+  for file in "$ROOT"/native/*.c; do
+    wasm-cc "${SHIM_CFLAGS[@]}" -I. -c "$file" -o "$(basename "$file" .c).o"
+  done
+}
+
+# link_module OUTPUT OBJECT...: the objects come first, so they take the place of same-named members of the libraries.
+link_module() {
+  local output=$1
+  shift
+  # With the stack first in memory, overflowing it traps instead of overwriting data.
+  wasm-link -o "$output.named" --no-entry --fatal-warnings --stack-first -z stack-size=$STACK_BYTES \
+    --max-memory=$MAX_MEMORY_BYTES --wrap=ossl_pool_acquire_entropy "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
+    -L"$SYSROOT/lib/wasm32-emscripten" -ldlmalloc -lc -lcompiler_rt
+  wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers
+}
+
+link_stock() {
+  say "linking the module"
+  compile_shim
+  link_module openssl-stock.wasm ./*.o
+}
+
+# Sets MODULES, a folder that holds the linked modules.
+build_modules() {
+  shim_cflags
+  MODULES=$CACHE/module-$(key "$(basename "$OPENSSL_BUILD")" "$(cd "$ROOT/native" && contents ./*.[ch] exports build)")
+  cached "$MODULES" link_stock
+}

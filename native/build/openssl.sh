@@ -1,0 +1,34 @@
+# Compiles upstream, unpatched and out of tree. `build_openssl` sets OPENSSL_BUILD, which holds libssl.a,
+# libcrypto.a and the generated headers.
+
+# What is left out needs an operating system or belongs to other protocols. None of it changes the default
+# ClientHello or a verification verdict. no-http takes OCSP with it, and no-sock DTLS.
+OPENSSL_OPTIONS=(no-asm no-threads no-shared no-dso no-module no-engine no-sock no-ui-console no-tests no-afalgeng
+  no-async no-autoload-config no-secure-memory no-cmp no-cms no-ts no-srp no-comp no-makedepend no-filenames
+  --with-rand-seed=getrandom --prefix=/ --openssldir=/etc/ssl --libdir=lib)
+# Unknown to the Configure of 3.0 and 3.1.
+OPENSSL_OPTIONS_SINCE_3_2=(no-apps no-docs no-quic no-http)
+
+# Emscripten's time_t may have 32 bits. Widening it means that every libc function touching it must be ours:
+# see native/platform.c.
+WASM_CFLAGS=(-O2 -mbulk-memory -msign-ext -mnontrapping-fptoint -D__DEFINED_time_t -Dtime_t=__INT64_TYPE__)
+
+compile_openssl() {
+  local options=("${OPENSSL_OPTIONS[@]}")
+  case $SOURCE_VERSION in 3.[01].*) ;; *) options+=("${OPENSSL_OPTIONS_SINCE_3_2[@]}") ;; esac
+  say "configuring OpenSSL $SOURCE_VERSION"
+  # A clean environment, so that the user's CFLAGS and the date don't reach the binary.
+  unset CPPFLAGS CXXFLAGS LDFLAGS LDLIBS CROSS_COMPILE ARFLAGS MAKEFLAGS
+  export SOURCE_DATE_EPOCH=0
+  CC=wasm-cc AR=wasm-ar RANLIB=true CFLAGS="${WASM_CFLAGS[*]}" \
+    logged build.log perl "$SOURCE/Configure" linux-generic32 "${options[@]}"
+  logged build.log make -j"$JOBS" build_generated
+  say "compiling OpenSSL $SOURCE_VERSION"
+  make_with_progress libcrypto.a libssl.a
+}
+
+build_openssl() {
+  OPENSSL_BUILD=$CACHE/openssl-$SOURCE_VERSION-$(key "$SOURCE_ID" "$TOOLCHAIN_ID" "${OPENSSL_OPTIONS[@]}" \
+    "${OPENSSL_OPTIONS_SINCE_3_2[@]}" "${WASM_CFLAGS[@]}")
+  cached "$OPENSSL_BUILD" compile_openssl
+}

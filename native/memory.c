@@ -1,0 +1,109 @@
+/* The heap: its growth and limit, and OpenSSL's allocator, which counts, wipes, and can be made to fail. */
+#include "shim.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdint.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { PAGE = 65536 };
+
+extern unsigned char __heap_base;
+
+static size_t heap_end = (size_t)&__heap_base;
+static size_t page_limit;
+static size_t allocated_bytes, allocation_count, failing_allocation;
+
+/* Growing is slow and detaches the host's views, so it happens an eighth at a time where the limit allows. */
+static int grow_to(size_t pages)
+{
+    size_t present = __builtin_wasm_memory_size(0);
+    size_t generous = pages + present / 8 < page_limit ? pages + present / 8 : page_limit;
+
+    if (pages <= present)
+        return 1;
+    return pages <= page_limit
+        && (__builtin_wasm_memory_grow(0, generous - present) != SIZE_MAX
+            || __builtin_wasm_memory_grow(0, pages - present) != SIZE_MAX);
+}
+
+void *sbrk(intptr_t increment)
+{
+    size_t start = heap_end;
+    int64_t end = (int64_t)start + increment;
+
+    if (end < (int64_t)(size_t)&__heap_base || !grow_to((size_t)((end + PAGE - 1) / PAGE))) {
+        errno = ENOMEM;
+        return (void *)-1;
+    }
+    heap_end = (size_t)end;
+    return (void *)start;
+}
+
+static void *counted_malloc(size_t size, const char *file, int line)
+{
+    void *block;
+
+    (void)file, (void)line;
+    /* OpenSSL's own allocator also answers a request for nothing with NULL. */
+    if (size == 0)
+        return NULL;
+    block = ++allocation_count == failing_allocation && failing_allocation != 0 ? NULL : malloc(size);
+    if (block != NULL)
+        allocated_bytes += malloc_usable_size(block);
+    return block;
+}
+
+/* Every block is wiped, since OpenSSL's decoders leave copies of keys in blocks that they free plainly. */
+static void wiping_free(void *block, const char *file, int line)
+{
+    size_t size;
+
+    (void)file, (void)line;
+    if (block == NULL)
+        return;
+    size = malloc_usable_size(block);
+    allocated_bytes -= size;
+    OPENSSL_cleanse(block, size);
+    free(block);
+}
+
+static void *wiping_realloc(void *block, size_t size, const char *file, int line)
+{
+    size_t old_size = block == NULL ? 0 : malloc_usable_size(block);
+    void *moved;
+
+    if (size <= old_size && size > old_size / 2)
+        return block;
+    moved = CRYPTO_malloc(size, file, line);
+    if (moved == NULL && size != 0)
+        return NULL;
+    if (moved != NULL && block != NULL)
+        memcpy(moved, block, size < old_size ? size : old_size);
+    wiping_free(block, file, line);
+    return moved;
+}
+
+/* Must come before any other call. */
+int shim_use_allocator(size_t max_memory)
+{
+    page_limit = max_memory / PAGE;
+    return CRYPTO_set_mem_functions(counted_malloc, wiping_realloc, wiping_free);
+}
+
+size_t shim_allocated_bytes(void)
+{
+    return allocated_bytes;
+}
+
+size_t shim_allocation_count(void)
+{
+    return allocation_count;
+}
+
+/* For fault tests: the nth allocation from now fails, once. 0 calls that off. */
+void shim_fail_allocation(size_t nth)
+{
+    failing_allocation = nth == 0 ? 0 : allocation_count + nth;
+}

@@ -1,0 +1,129 @@
+/*
+ * What JavaScript can't do through OpenSSL's functions alone: read a struct, compare with an enum whose values
+ * differ between releases, or hand out a C callback. OpenSSL's macros become functions in exports.inc, which the
+ * build generates from native/exports/.
+ */
+#include "shim.h"
+#include "host.h"
+
+#include "exports.inc"
+
+/* Returns 0 when OpenSSL can't start, above all for want of entropy. */
+int shim_start(void)
+{
+    return OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT | OPENSSL_INIT_NO_LOAD_CONFIG | OPENSSL_INIT_LOAD_SSL_STRINGS, NULL)
+        && shim_watch_lifetimes() && RAND_status() == 1;
+}
+
+static long drain_after_write(BIO *bio, int operation, const char *data, size_t length, int argi, long argl, int result,
+                              size_t *processed)
+{
+    (void)data, (void)length, (void)argi, (void)argl, (void)processed;
+    if (operation == (BIO_CB_WRITE | BIO_CB_RETURN) && result > 0) {
+        BIO *network = (BIO *)BIO_get_callback_arg(bio);
+        char *bytes;
+        int count;
+
+        while (BIO_ctrl_pending(network) > 0 && (count = BIO_nread(network, &bytes, INT_MAX)) > 0)
+            host_ciphertext(BIO_get_callback_arg(network), bytes, count);
+    }
+    return result;
+}
+
+/*
+ * Gives `ssl` one half of a BIO pair and returns the other. What OpenSSL writes is handed to the host at once, so a
+ * write never has to be retried. That matters for alerts: one that meets a full buffer is never sent.
+ */
+BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size)
+{
+    BIO *inner, *network;
+
+    if (!BIO_new_bio_pair(&inner, outgoing_size, &network, incoming_size))
+        return NULL;
+    BIO_set_callback_arg(network, (char *)ssl);
+    BIO_set_callback_arg(inner, (char *)network);
+    BIO_set_callback_ex(inner, drain_after_write);
+    SSL_set_bio(ssl, inner, inner);
+    return network;
+}
+
+/* No public function sends an alert after the handshake. The SSL_CONNECTION that this takes begins with its SSL. */
+int ssl3_send_alert(void *connection, int level, int description);
+
+void shim_send_fatal_alert(SSL *ssl, int alert)
+{
+    ssl3_send_alert(ssl, SSL3_AL_FATAL, alert);
+}
+
+/* In the info callback's loop events, the state names the last message that was processed in full. */
+int shim_after_peer_finished(const SSL *ssl)
+{
+    return SSL_get_state(ssl) == TLS_ST_SR_FINISHED || SSL_get_state(ssl) == TLS_ST_CR_FINISHED;
+}
+
+int shim_after_certificate_request(const SSL *ssl)
+{
+    return SSL_get_state(ssl) == TLS_ST_SW_CERT_REQ;
+}
+
+/*
+ * The ClientHello callback runs before OpenSSL parses extensions. RFC 6066 allows exactly one host name, behind
+ * five bytes of lengths and type; OpenSSL refuses the hello later if those are wrong.
+ */
+int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *length)
+{
+    enum { HEADER = 5 };
+
+    if (!SSL_client_hello_get0_ext(ssl, TLSEXT_TYPE_server_name, name, length) || *length <= HEADER)
+        return 0;
+    *name += HEADER;
+    *length -= HEADER;
+    return 1;
+}
+
+const char *shim_group_name(SSL *ssl)
+{
+    int group;
+
+    /* OpenSSL reads the session without checking that there is one. */
+    if (SSL_get_session(ssl) == NULL)
+        return NULL;
+    group = (int)SSL_get_negotiated_group(ssl);
+    return group == NID_undef || group == TLSEXT_nid_unknown ? NULL : SSL_group_to_name(ssl, group);
+}
+
+int shim_time_to_seconds(const ASN1_TIME *time, time_t *seconds)
+{
+    static const struct tm epoch = { .tm_year = 70, .tm_mday = 1 };
+    struct tm parts;
+    int days, rest;
+
+    if (!ASN1_TIME_to_tm(time, &parts) || !OPENSSL_gmtime_diff(&days, &rest, &epoch, &parts))
+        return 0;
+    *seconds = (time_t)days * 86400 + rest;
+    return 1;
+}
+
+GENERAL_NAME *shim_ca_issuer_location(const ACCESS_DESCRIPTION *access)
+{
+    return OBJ_obj2nid(access->method) == NID_ad_ca_issuers ? access->location : NULL;
+}
+
+/* One extension in the syntax of x509v3_config(5). `sections` is the configuration text that `@name` refers to. */
+X509_EXTENSION *shim_make_extension(X509 *issuer, X509 *subject, X509_CRL *crl, const char *name, const char *value,
+                                    const char *sections)
+{
+    CONF *conf = NCONF_new(NULL);
+    BIO *text = BIO_new_mem_buf(sections, -1);
+    X509_EXTENSION *extension = NULL;
+    X509V3_CTX context;
+
+    if (conf != NULL && text != NULL && NCONF_load_bio(conf, text, NULL) > 0) {
+        X509V3_set_ctx(&context, issuer, subject, NULL, crl, 0);
+        X509V3_set_nconf(&context, conf);
+        extension = X509V3_EXT_nconf(conf, &context, name, value);
+    }
+    BIO_free(text);
+    NCONF_free(conf);
+    return extension;
+}

@@ -1,0 +1,55 @@
+/* What the shim's files offer each other and the list in native/exports/. */
+#ifndef LIBSSL_WASM_SHIM_H
+#define LIBSSL_WASM_SHIM_H
+
+/* `sys` keeps the names that OpenSSL 3 has deprecated, since C programs still use them. */
+#define OPENSSL_SUPPRESS_DEPRECATED
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <openssl/pkcs12.h>
+#include <openssl/provider.h>
+#include <openssl/rand.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+
+/* memory.c */
+int shim_use_allocator(size_t max_memory);
+size_t shim_allocated_bytes(void);
+size_t shim_allocation_count(void);
+void shim_fail_allocation(size_t nth);
+
+/* platform.c */
+int shim_use_insecure_seed(const unsigned char *seed, size_t length);
+
+/* callbacks.c */
+int shim_watch_lifetimes(void);
+int on_ssl_verify(int preverify_ok, X509_STORE_CTX *store);
+int on_store_verify(int preverify_ok, X509_STORE_CTX *store);
+int on_store_ctx_verify(int preverify_ok, X509_STORE_CTX *store);
+int on_cert_verify(X509_STORE_CTX *store, void *arg);
+int on_client_cert(SSL *ssl, X509 **cert, EVP_PKEY **key);
+int on_cert(SSL *ssl, void *arg);
+int on_client_hello(SSL *ssl, int *alert, void *arg);
+int on_servername(SSL *ssl, int *alert, void *arg);
+int on_alpn_select(SSL *ssl, const unsigned char **out, unsigned char *out_length, const unsigned char *offered,
+                   unsigned int length, void *arg);
+void on_info(const SSL *ssl, int where, int value);
+void on_keylog(const SSL *ssl, const char *line);
+void on_message(int sent, int version, int content_type, const void *bytes, size_t length, SSL *ssl, void *arg);
+void shim_use_password_callback(SSL_CTX *ctx);
+
+/* shim.c */
+int shim_start(void);
+BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);
+void shim_send_fatal_alert(SSL *ssl, int alert);
+int shim_after_peer_finished(const SSL *ssl);
+int shim_after_certificate_request(const SSL *ssl);
+int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *length);
+const char *shim_group_name(SSL *ssl);
+int shim_time_to_seconds(const ASN1_TIME *time, time_t *seconds);
+GENERAL_NAME *shim_ca_issuer_location(const ACCESS_DESCRIPTION *access);
+X509_EXTENSION *shim_make_extension(X509 *issuer, X509 *subject, X509_CRL *crl, const char *name, const char *value,
+                                    const char *sections);
+
+#endif
