@@ -1,0 +1,201 @@
+/** Turns an export and its generated signature, such as `int ssl:pointer buf:in`, into a JavaScript function. */
+import type { Boundary, Word } from "./boundary.js";
+import { isBytes, kindOf, OpenSSLError } from "./errors.js";
+import { toUtf8 } from "./heap.js";
+import type { Owners } from "./owners.js";
+import type { Ref, Slot } from "./types.js";
+
+type Bound = (...values: unknown[]) => unknown;
+
+/** One call in the making: its words for C, the memory that it has borrowed, and what to copy back. */
+class Frame {
+  readonly words: Word[] = [];
+  borrowed: number[] | undefined;
+  copyBack: (() => void)[] | undefined;
+
+  constructor(
+    readonly boundary: Boundary,
+    readonly owners: Owners,
+  ) {}
+
+  borrow(size: number): number {
+    const address = this.boundary.allocate(size);
+    this.borrowed ??= [];
+    this.borrowed.push(address);
+    return address;
+  }
+
+  /** Copies bytes in, with a NUL behind them. */
+  store(bytes: Uint8Array): number {
+    const address = this.borrow(bytes.length + 1);
+    this.boundary.heap.bytes.set(bytes, address);
+    this.boundary.heap.bytes[address + bytes.length] = 0;
+    return address;
+  }
+
+  storeText(text: string): [address: number, length: number] {
+    const bytes = toUtf8(text);
+    try {
+      return [this.store(bytes), bytes.length];
+    } finally {
+      bytes.fill(0); // It may be a passphrase.
+    }
+  }
+
+  storeWord(word: Word): number {
+    const address = this.borrow(8);
+    this.boundary.heap.data.setBigInt64(address, BigInt(word), true);
+    return address;
+  }
+
+  afterwards(action: () => void): void {
+    this.copyBack ??= [];
+    this.copyBack.push(action);
+  }
+}
+
+/** Adds the words for one argument. Returns false, having added none, if the value is of the wrong type. */
+type Lower = (frame: Frame, value: unknown, detail: string) => boolean;
+
+const isWord = (value: unknown): value is number =>
+  Number.isInteger(value) && (value as number) >= -(2 ** 31) && (value as number) < 2 ** 32;
+
+const add = (frame: Frame, ...words: Word[]): boolean => frame.words.push(...words) > 0;
+
+function lowerOutput(frame: Frame, bytes: Uint8Array): number {
+  const address = frame.store(bytes);
+  frame.afterwards(() => bytes.set(frame.boundary.heap.view(address, bytes.length)));
+  return address;
+}
+
+function lowerRef(frame: Frame, value: unknown, kind: string): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  const ref = value as Ref<unknown>;
+  const address = frame.storeWord(Number.isInteger(ref.value) ? (ref.value as number) : 0);
+  frame.afterwards(() => {
+    const { data } = frame.boundary.heap;
+    ref.value = lift(frame, kind, kind === "time" ? data.getBigInt64(address, true) : data.getInt32(address, true));
+  });
+  return add(frame, address);
+}
+
+function lowerCallback(frame: Frame, value: unknown, slot: string): boolean {
+  if (typeof value !== "function" && value !== null && value !== undefined) return false;
+  (frame.owners.of(frame.words[0] as number).callbacks as Record<string, unknown>)[slot] = value;
+  return add(frame, value ? 1 : 0);
+}
+
+function lowerCallbackArg(frame: Frame, value: unknown, slot: string): boolean {
+  frame.owners.of(frame.words[0] as number).args[slot as Slot] = value;
+  return add(frame, 0);
+}
+
+const integer: [string, Lower] = ["a 32-bit integer", (frame, value) => isWord(value) && add(frame, value)];
+
+/** For each kind of parameter: what it expects, and how it crosses. */
+const PARAMETERS: Record<string, [string, Lower]> = {
+  int: integer,
+  uint: integer,
+  time: ["whole seconds", (frame, value) => Number.isSafeInteger(value) && add(frame, BigInt(value as number))],
+  uint64: [
+    "a bigint",
+    (frame, value) => (typeof value === "bigint" || Number.isSafeInteger(value)) && add(frame, BigInt(value as Word)),
+  ],
+  pointer: ["a pointer", (frame, value) => isWord(value) && value > 0 && add(frame, value)],
+  string: [
+    "a string without NUL",
+    (frame, value) => typeof value === "string" && !value.includes("\0") && add(frame, frame.storeText(value)[0]),
+  ],
+  in: [
+    "a Uint8Array",
+    (frame, value) =>
+      typeof value === "string"
+        ? add(frame, ...frame.storeText(value))
+        : isBytes(value) && add(frame, frame.store(value), value.length),
+  ],
+  out: ["a Uint8Array", (frame, value) => isBytes(value) && add(frame, lowerOutput(frame, value), value.length)],
+  bytes: ["a Uint8Array", (frame, value) => isBytes(value) && add(frame, lowerOutput(frame, value))],
+  der: [
+    "a Uint8Array",
+    (frame, value) => isBytes(value) && add(frame, frame.storeWord(frame.store(value)), value.length),
+  ],
+  ref: ["an object { value }", lowerRef],
+  null: ["null", (frame, value) => (value ?? null) === null && add(frame, 0)],
+  ignored: ["a function", (frame) => add(frame, 0)],
+  callback: ["a function or null", lowerCallback],
+  arg: ["anything", lowerCallbackArg],
+};
+
+function lift(frame: Frame, kind: string, word: Word): unknown {
+  const { heap } = frame.boundary;
+  const address = word as number;
+  switch (kind) {
+    case "uint":
+      return address >>> 0;
+    case "time":
+      return Number(word);
+    case "uint64":
+      return BigInt.asUintN(64, word as bigint);
+    case "pointer":
+      return address === 0 ? null : address;
+    case "string":
+      return address === 0 ? null : heap.string(address);
+    case "owned":
+      return address === 0 ? null : takeAllocation(frame, address, heap.string(address));
+    case "encoded": {
+      const output = heap.data.getUint32(frame.words.at(-1) as number, true);
+      return address <= 0 ? null : takeAllocation(frame, output, heap.copy(output, address));
+    }
+    default:
+      return word;
+  }
+}
+
+function takeAllocation<T>(frame: Frame, address: number, copy: T): T {
+  frame.boundary.release(address);
+  return copy;
+}
+
+function parameter(functionName: string, word: string): (frame: Frame, value: unknown) => void {
+  const [, name, kind = "", detail = "", nullable] = /^(\w+):(\w+)(?:=(\w+))?(\?)?$/.exec(word) ?? [];
+  const [expected, lower] = PARAMETERS[kind] as [string, Lower];
+  const nullWords = kind === "in" || kind === "out" ? [0, 0] : [0];
+  return (frame, value) => {
+    if (nullable && (value === null || value === undefined || value === 0)) add(frame, ...nullWords);
+    else if (!lower(frame, value, detail)) {
+      throw new TypeError(`${functionName}: ${name} must be ${expected}, not ${kindOf(value)}`);
+    }
+  };
+}
+
+function bind(boundary: Boundary, owners: Owners, exportName: string, name: string, signature: string): Bound {
+  const raw = boundary.find(exportName);
+  if (!raw) throw new OpenSSLError("ERR_UNSUPPORTED", `${name} is not in this build of OpenSSL`);
+  const [result = "", ...words] = signature.split(" ");
+  const parameters = words.map((word) => parameter(name, word));
+  return (...values) => {
+    const frame = new Frame(boundary, owners);
+    try {
+      for (let index = 0; index < parameters.length; index++) parameters[index]?.(frame, values[index]);
+      if (result === "encoded") add(frame, frame.storeWord(0));
+      const word = boundary.call(raw, frame.words);
+      if (frame.copyBack) for (const action of frame.copyBack) action();
+      return lift(frame, result, word);
+    } finally {
+      if (frame.borrowed) for (const address of frame.borrowed) boundary.release(address);
+    }
+  };
+}
+
+/** Each function reads its signature when it is first called, since most never are. */
+export function bindAll<T>(boundary: Boundary, owners: Owners, prefix: string, signatures: Record<keyof T, string>): T {
+  const entries = Object.entries<string>(signatures).map(([name, signature]) => {
+    let bound: Bound | undefined;
+    const lazy: Bound = (...values) => {
+      bound ??= bind(boundary, owners, prefix + name, name, signature);
+      return bound(...values);
+    };
+    return [name, lazy];
+  });
+  return Object.fromEntries(entries) as T;
+}

@@ -1,0 +1,191 @@
+/** Completes `sys` with the functions whose JavaScript form isn't a matter of converting arguments. */
+import type { Generated, Shim } from "./generated/api.js";
+import {
+  CRYPTO_EX_INDEX_SSL,
+  CRYPTO_EX_INDEX_SSL_CTX,
+  CRYPTO_EX_INDEX_X509_STORE,
+  CRYPTO_EX_INDEX_X509_STORE_CTX,
+  EVP_MAX_MD_SIZE,
+} from "./generated/constants.js";
+import { fromUtf8, type Heap } from "./heap.js";
+import type { Owners } from "./owners.js";
+import type { Callbacks, ExDataIndex, Ptr, Ref } from "./types.js";
+
+type Maybe<T extends string> = Ptr<T> | null;
+
+/** ex_data holds JavaScript values, which need no new, dup or free function; those arguments must be `null`. */
+type NewIndex = <T = unknown>(
+  argl?: number,
+  argp?: unknown,
+  newFunc?: null,
+  dupFunc?: null,
+  freeFunc?: null,
+) => ExDataIndex<T>;
+
+type ExDataFunctions<C extends string> = Record<`${C}_get_ex_new_index`, NewIndex> &
+  Record<`${C}_set_ex_data`, <T>(object: Maybe<C>, index: ExDataIndex<T>, data: T | null) => number> &
+  Record<`${C}_get_ex_data`, <T>(object: Maybe<C>, index: ExDataIndex<T>) => T | null>;
+
+interface HandWritten
+  extends ExDataFunctions<"SSL">,
+    ExDataFunctions<"SSL_CTX">,
+    ExDataFunctions<"X509_STORE">,
+    ExDataFunctions<"X509_STORE_CTX"> {
+  SSL_get_ex_data_X509_STORE_CTX_idx(): ExDataIndex<Ptr<"SSL">>;
+  SSL_set_app_data(ssl: Maybe<"SSL">, data: unknown): number;
+  SSL_get_app_data(ssl: Maybe<"SSL">): unknown;
+  SSL_CTX_set_app_data(ctx: Maybe<"SSL_CTX">, data: unknown): number;
+  SSL_CTX_get_app_data(ctx: Maybe<"SSL_CTX">): unknown;
+  SSL_CTX_get_verify_callback(ctx: Maybe<"SSL_CTX">): Callbacks["verify"] | null;
+  SSL_get_verify_callback(ssl: Maybe<"SSL">): Callbacks["verify"] | null;
+  SSL_CTX_set_default_passwd_cb(ctx: Maybe<"SSL_CTX">, callback: Callbacks["password"] | null): void;
+  SSL_CTX_set_default_passwd_cb_userdata(ctx: Maybe<"SSL_CTX">, userdata: unknown): void;
+  /** The selected protocol, or `null`. */
+  SSL_get0_alpn_selected(ssl: Maybe<"SSL">): Uint8Array | null;
+  /** The extension's contents, or `null`. */
+  SSL_client_hello_get0_ext(ssl: Maybe<"SSL">, type: number): Uint8Array | null;
+  /** A copy of what a memory BIO holds. */
+  BIO_get_mem_data(bio: Maybe<"BIO">): Uint8Array;
+  /** The whole text; C's buffer and size aren't needed. */
+  X509_NAME_oneline(name: Maybe<"X509_NAME">, buffer?: null, size?: number): string | null;
+  /** The first such entry's bytes as text, or `null`. */
+  X509_NAME_get_text_by_NID(name: Maybe<"X509_NAME">, nid: number): string | null;
+  X509_digest(x509: Maybe<"X509">, type: Maybe<"EVP_MD">, md: Uint8Array, length: Ref<number> | null): number;
+  ASN1_STRING_get0_data(string: Maybe<"ASN1_STRING">): Uint8Array;
+  ASN1_STRING_to_UTF8(string: Maybe<"ASN1_STRING">): string | null;
+}
+
+/** OpenSSL under its C names, with its C behaviour. */
+export interface Sys extends Generated, HandWritten {}
+
+function required<T extends string>(pointer: Maybe<T>): Ptr<T> {
+  if (!pointer) throw new TypeError("expected a pointer, not null");
+  return pointer;
+}
+
+function exData<C extends string>(name: C, kind: number, shim: Shim, owners: Owners): ExDataFunctions<C> {
+  const newIndex: NewIndex = (argl = 0, _argp, newFunc = null, dupFunc = null, freeFunc = null) =>
+    shim.CRYPTO_get_ex_new_index(kind, argl, null, newFunc, dupFunc, freeFunc);
+  return {
+    [`${name}_get_ex_new_index`]: newIndex,
+    [`${name}_set_ex_data`](object: Maybe<C>, index: number, data: unknown): number {
+      if (!(index >= 0)) return 0;
+      owners.of(required(object)).exData.set(index, data);
+      return 1;
+    },
+    [`${name}_get_ex_data`]: (object: Maybe<C>, index: number) =>
+      owners.find(required(object))?.exData.get(index) ?? null,
+  } as ExDataFunctions<C>;
+}
+
+function exDataFunctions(shim: Shim, owners: Owners) {
+  const ssl = exData("SSL", CRYPTO_EX_INDEX_SSL, shim, owners);
+  const ctx = exData("SSL_CTX", CRYPTO_EX_INDEX_SSL_CTX, shim, owners);
+  const store = exData("X509_STORE_CTX", CRYPTO_EX_INDEX_X509_STORE_CTX, shim, owners);
+  const sslIndex = shim.SSL_get_ex_data_X509_STORE_CTX_idx;
+  return {
+    ...ssl,
+    ...ctx,
+    ...store,
+    ...exData("X509_STORE", CRYPTO_EX_INDEX_X509_STORE, shim, owners),
+    SSL_get_ex_data_X509_STORE_CTX_idx: sslIndex,
+    // This one slot is OpenSSL's own, so it lives in C.
+    X509_STORE_CTX_get_ex_data: (object, index) =>
+      index === sslIndex()
+        ? (shim.X509_STORE_CTX_get_ex_data(object, index) as never)
+        : store.X509_STORE_CTX_get_ex_data(object, index),
+    X509_STORE_CTX_set_ex_data: (object, index, data) =>
+      index === sslIndex()
+        ? shim.X509_STORE_CTX_set_ex_data(object, index, data as Maybe<"SSL">)
+        : store.X509_STORE_CTX_set_ex_data(object, index, data),
+    SSL_set_app_data: (object, data) => ssl.SSL_set_ex_data(object, 0, data),
+    SSL_get_app_data: (object) => ssl.SSL_get_ex_data(object, 0),
+    SSL_CTX_set_app_data: (object, data) => ctx.SSL_CTX_set_ex_data(object, 0, data),
+    SSL_CTX_get_app_data: (object) => ctx.SSL_CTX_get_ex_data(object, 0),
+  } satisfies Partial<Sys>;
+}
+
+/** Keeps the table of callbacks in step with what OpenSSL does to its own function pointers. */
+function callbackFunctions(c: Generated, shim: Shim, owners: Owners) {
+  const verifyCallback = (object: Maybe<string>): Callbacks["verify"] | null =>
+    owners.find(required(object))?.callbacks.verify ?? null;
+  return {
+    SSL_new(ctx) {
+      const ssl = c.SSL_new(ctx);
+      if (ssl && ctx) {
+        owners.of(ssl).origin = ctx;
+        owners.inherit(ssl, ctx, ["verify", "cert", "message"]);
+      }
+      return ssl;
+    },
+    SSL_set_SSL_CTX(ssl, ctx) {
+      const chosen = c.SSL_set_SSL_CTX(ssl, ctx);
+      if (ssl && chosen) owners.inherit(ssl, chosen, ["cert"]);
+      return chosen;
+    },
+    SSL_set_verify: (ssl, mode, callback) => c.SSL_set_verify(ssl, mode, callback ?? verifyCallback(ssl)),
+    SSL_get_verify_callback: verifyCallback,
+    SSL_CTX_get_verify_callback: verifyCallback,
+    SSL_CTX_set_default_passwd_cb(ctx, callback) {
+      shim.shim_use_password_callback(ctx);
+      owners.of(required(ctx)).callbacks.password = callback;
+    },
+    SSL_CTX_set_default_passwd_cb_userdata(ctx, userdata) {
+      shim.shim_use_password_callback(ctx);
+      owners.of(required(ctx)).args.password = userdata;
+    },
+  } satisfies Partial<Sys>;
+}
+
+/** Functions that in C hand back a pointer and a length. */
+function copyingFunctions(c: Generated, shim: Shim, heap: Heap) {
+  const place = <T extends string>(): Ref<Maybe<T>> => ({ value: null });
+  return {
+    SSL_get0_alpn_selected(ssl) {
+      const [data, length] = [place<"unsigned char">(), { value: 0 }];
+      shim.SSL_get0_alpn_selected(ssl, data, length);
+      return data.value && heap.copy(data.value, length.value);
+    },
+    SSL_client_hello_get0_ext(ssl, type) {
+      const [data, length] = [place<"unsigned char">(), { value: 0 }];
+      return shim.SSL_client_hello_get0_ext(ssl, type, data, length) ? heap.copy(data.value ?? 0, length.value) : null;
+    },
+    BIO_get_mem_data(bio) {
+      const data = place<never>();
+      const length = shim.BIO_get_mem_data(bio, data);
+      return heap.copy(data.value ?? 0, Math.max(length, 0));
+    },
+    X509_NAME_oneline: (name) => shim.X509_NAME_oneline(name, null, 0),
+    X509_NAME_get_text_by_NID(name, nid) {
+      const length = shim.X509_NAME_get_text_by_NID(name, nid, null);
+      if (length < 0) return null;
+      const text = new Uint8Array(length + 1);
+      shim.X509_NAME_get_text_by_NID(name, nid, text);
+      return fromUtf8(text.subarray(0, length));
+    },
+    X509_digest(x509, type, md, length) {
+      const [digest, size] = [new Uint8Array(EVP_MAX_MD_SIZE), length ?? { value: 0 }];
+      const result = shim.X509_digest(x509, type, digest, size);
+      if (result) md.set(digest.subarray(0, size.value));
+      return result;
+    },
+    ASN1_STRING_get0_data: (string) => heap.copy(shim.ASN1_STRING_get0_data(string) ?? 0, c.ASN1_STRING_length(string)),
+    ASN1_STRING_to_UTF8(string) {
+      const data = place<"unsigned char">();
+      const length = shim.ASN1_STRING_to_UTF8(data, string);
+      if (length < 0) return null;
+      const text = fromUtf8(heap.view(data.value ?? 0, length));
+      c.OPENSSL_free(data.value);
+      return text;
+    },
+  } satisfies Partial<Sys>;
+}
+
+export function completeSys(c: Generated, shim: Shim, heap: Heap, owners: Owners): Sys {
+  return Object.freeze({
+    ...c,
+    ...exDataFunctions(shim, owners),
+    ...callbackFunctions(c, shim, owners),
+    ...copyingFunctions(c, shim, heap),
+  });
+}
