@@ -1,0 +1,68 @@
+# Compiles the same OpenSSL for this machine and links native/oracle/ with it, for differential tests.
+#
+# OpenSSL's generic curve code draws random numbers for blinding that its assembly code doesn't, which shifts every
+# later random byte on the wire. So each wasm binary is compared with its like: see docs/bit-exactness.md.
+
+# These change only how the libraries are packaged. Everything else is OpenSSL's default.
+NATIVE_OPTIONS=(no-shared no-module no-tests no-makedepend)
+
+# compile_native_openssl CONFIGURE_OPTION...
+compile_native_openssl() {
+  say "configuring OpenSSL $SOURCE_VERSION for this machine: $*"
+  unset CFLAGS CPPFLAGS CXXFLAGS LDFLAGS LDLIBS CROSS_COMPILE ARFLAGS MAKEFLAGS
+  logged build.log perl "$SOURCE/Configure" "$@"
+  logged build.log make -j"$JOBS" build_generated
+  make_with_progress libcrypto.a libssl.a
+}
+
+# build_native_openssl [CONFIGURE_OPTION...]: sets NATIVE_BUILD, which holds libssl.a, libcrypto.a and include/.
+build_native_openssl() {
+  need "${CC:-cc}" gcc
+  set -- "${NATIVE_OPTIONS[@]}" "$@"
+  NATIVE_BUILD=$CACHE/native-$SOURCE_VERSION-$(key "$SOURCE_ID" "$("${CC:-cc}" --version)" "$(uname -sm)" "$@")
+  cached "$NATIVE_BUILD" compile_native_openssl "$@"
+}
+
+native_cc() { logged build.log "${CC:-cc}" -O2 -isystem "$NATIVE_BUILD/include" -isystem "$SOURCE/include" "$@"; }
+
+# link_oracle [OBJECT...]: the objects take the place of same-named members of the libraries.
+link_oracle() {
+  native_cc -std=gnu11 -Wall -Wextra -Werror "$ROOT"/native/oracle/*.c "$@" \
+    "$NATIVE_BUILD/libssl.a" "$NATIVE_BUILD/libcrypto.a" -pthread -ldl -o oracle
+}
+
+# These two files choose the code for each curve. Compiled without the build's macros, they choose as a no-asm build
+# does, which saves the tests a second build of everything.
+link_oracle_with_generic_curves() {
+  native_cc -c "$SOURCE/crypto/ec/ec_curve.c" "$SOURCE/crypto/ec/ec_cvt.c"
+  link_oracle ec_curve.o ec_cvt.o
+}
+
+# install_oracle NAME COMMAND
+install_oracle() {
+  local name=$1 folder
+  [ "$WANTED_VERSION" = "$PINNED_VERSION" ] || name=$name-$WANTED_VERSION
+  folder=$CACHE/oracle-$(key "$(basename "$NATIVE_BUILD")" "$2" "$(cd "$ROOT/native" && contents oracle build/native.sh)")
+  cached "$folder" "$2"
+  # Renamed into place, since the old one may be running.
+  mkdir -p "$ROOT/build"
+  cp "$folder/oracle" "$ROOT/build/$name.$$"
+  mv "$ROOT/build/$name.$$" "$ROOT/build/$name"
+  say "built build/$name"
+}
+
+# build_native [no-asm]
+build_native() {
+  case $* in
+    "")
+      build_native_openssl
+      install_oracle oracle link_oracle
+      install_oracle oracle-generic-curves link_oracle_with_generic_curves
+      ;;
+    no-asm)
+      build_native_openssl no-asm -O1
+      install_oracle oracle-no-asm link_oracle
+      ;;
+    *) die "There is no native build called '$*'." "Run ./build.sh native, or ./build.sh native no-asm." ;;
+  esac
+}

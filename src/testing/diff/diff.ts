@@ -1,0 +1,166 @@
+/** Runs scenarios on two engines and collects where they part. */
+import { runEngine } from "../run.js";
+import type { ResolvedScenario, Scenario } from "../scenario/types.js";
+import { type Engine, PARTS, type Part, type PartName, ROLES, type Trace } from "../trace.js";
+import { compareTraces, type Difference, sharedParts } from "./compare.js";
+import { type Dimension, generateScenario } from "./generate.js";
+import { shrink } from "./shrink.js";
+
+export interface DiffOptions {
+  /** What to run. By default, scenarios are generated. */
+  scenarios?: Iterable<Scenario>;
+  /** How many to generate: 100 by default. */
+  count?: number;
+  /** Number `n`, from 0, is `generateScenario(`${seed}/${n}`)`. The default is "0". */
+  seed?: string | number;
+  /** What the generator varies: everything by default. */
+  vary?: readonly Dimension[];
+  /** Parts to leave out of the comparison. */
+  ignore?: readonly PartName[];
+  /** `false` skips the shrinking. */
+  shrink?: boolean;
+  /** Stops after this many differences and errors: 1 by default. May be `Infinity`. */
+  maxFindings?: number;
+  /** Called after each scenario, before any shrinking. */
+  onResult?: (result: ScenarioResult) => void;
+}
+
+export type ScenarioResult = { index: number; scenario: Scenario } & Outcome;
+
+type Outcome =
+  | { status: "agreed"; traces: [Trace, Trace] }
+  | { status: "differed"; traces: [Trace, Trace]; difference: Difference }
+  | { status: "unsupported" | "error"; engine: string; reason: string };
+
+export interface DiffReport {
+  /** At least one scenario agreed, and none differed or made an engine fail. */
+  ok: boolean;
+  engines: [string, string];
+  compared: Part[];
+  /** Ignored, or not reported by both engines. */
+  notCompared: Part[];
+  ran: number;
+  agreed: number;
+  /** These four are about the scenarios that agreed, and use only compared parts. Without a verdict, both counts are 0. */
+  accepted: number;
+  refused: number;
+  verifyErrors: number[];
+  alerts: number[];
+  /** `scenario` is the shrunk one, and `difference` is where it parts. */
+  differences: { index: number; difference: Difference; scenario: Scenario; original: Scenario }[];
+  unsupported: { engine: string; reason: string; count: number }[];
+  /** An engine threw, crashed, hung or broke the protocol. */
+  errors: { index: number; engine: string; reason: string; scenario: Scenario }[];
+}
+
+export type Resolver = (scenario: Scenario) => Promise<ResolvedScenario>;
+
+function* generated({ count = 100, seed = "0", vary }: DiffOptions): Generator<Scenario> {
+  for (let index = 0; index < count; index++) yield generateScenario(`${seed}/${index}`, vary ? { vary } : {});
+}
+
+function checkOptions(options: DiffOptions): void {
+  for (const name of ["count", "maxFindings"] as const) {
+    const value = options[name] ?? 1;
+    if (!(Number.isInteger(value) || value === Infinity) || value < 1)
+      throw new TypeError(`${name} must be a whole number from 1 up`);
+  }
+  const useless = (["count", "seed", "vary"] as const).find((name) => options[name] !== undefined);
+  if (options.scenarios && useless)
+    throw new TypeError(`${useless} is for the generator: give it or scenarios, not both`);
+}
+
+async function runBoth(engines: Engine[], scenario: ResolvedScenario, ignore: readonly PartName[]): Promise<Outcome> {
+  const results = await Promise.allSettled(engines.map((engine) => runEngine(engine, scenario)));
+  const traces: Trace[] = [];
+  let unsupported: Outcome | undefined;
+  for (const [index, result] of results.entries()) {
+    const engine = engines[index]?.name ?? "";
+    if (result.status === "rejected")
+      return { status: "error", engine, reason: String(result.reason?.message ?? result.reason) };
+    if ("steps" in result.value) traces.push(result.value);
+    else unsupported ??= { status: "unsupported", engine, reason: result.value.unsupported };
+  }
+  if (unsupported) return unsupported;
+  const pair = traces as [Trace, Trace];
+  const difference = compareTraces(...pair, { ignore });
+  return difference ? { status: "differed", traces: pair, difference } : { status: "agreed", traces: pair };
+}
+
+function countAgreement(report: DiffReport, trace: Trace): void {
+  const sides = trace.steps.flatMap((step) => ROLES.map((role) => ({ role, side: step[role] ?? {} })));
+  const values = <Field extends keyof (typeof sides)[0]["side"]>(field: Field) =>
+    sides.filter(({ role }) => report.compared.includes(`${role}.${field}`)).map(({ side }) => side[field]);
+  const merged = (known: number[], found: (number | null | undefined)[]) =>
+    [...new Set([...known, ...found])].filter((code): code is number => Boolean(code)).sort((x, y) => x - y);
+
+  report.agreed++;
+  const verdicts = values("verdict");
+  if (verdicts.includes("failed") || verdicts.includes("waiting")) report.refused++;
+  else if (verdicts.length > 0) report.accepted++;
+  const callbackErrors = values("callbacks").flatMap((calls) => (calls ?? []).map((call) => call.error));
+  report.verifyErrors = merged(report.verifyErrors, [...values("verifyResult"), ...callbackErrors]);
+  report.alerts = merged(report.alerts, [...values("alertSent"), ...values("alertReceived")]);
+}
+
+function countUnsupported(report: DiffReport, engine: string, reason: string): void {
+  const known = report.unsupported.find((entry) => entry.engine === engine && entry.reason === reason);
+  if (known) known.count++;
+  else report.unsupported.push({ engine, reason, count: 1 });
+}
+
+export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, options: DiffOptions): Promise<DiffReport> {
+  checkOptions(options);
+  const { ignore = [], maxFindings = 1 } = options;
+  const compared = sharedParts(a.reports, b.reports, ignore);
+  const run = async (scenario: Scenario) => runBoth([a, b], await resolve(scenario), ignore);
+
+  async function minimal(original: Scenario, first: Difference) {
+    let difference = first;
+    const scenario = await shrink(original, async (candidate) => {
+      const outcome = await run(candidate).catch((error) => {
+        if (error?.code !== "ERR_SCENARIO") throw error;
+      });
+      // Held to the same part, so that shrinking doesn't wander off to another difference.
+      if (outcome?.status !== "differed" || outcome.difference.part !== first.part) return false;
+      difference = outcome.difference;
+      return true;
+    });
+    return { scenario, difference };
+  }
+
+  const report: DiffReport = {
+    ok: false,
+    engines: [a.name, b.name],
+    compared,
+    notCompared: PARTS.filter((part) => !compared.includes(part)),
+    ran: 0,
+    agreed: 0,
+    accepted: 0,
+    refused: 0,
+    verifyErrors: [],
+    alerts: [],
+    differences: [],
+    unsupported: [],
+    errors: [],
+  };
+  for (const scenario of options.scenarios ?? generated(options)) {
+    const index = report.ran++;
+    const outcome = await run(scenario);
+    options.onResult?.({ index, scenario, ...outcome });
+    if (outcome.status === "agreed") {
+      countAgreement(report, outcome.traces[0]);
+    } else if (outcome.status === "differed") {
+      const { difference } = outcome;
+      const found = options.shrink === false ? { scenario, difference } : await minimal(scenario, difference);
+      report.differences.push({ index, ...found, original: scenario });
+    } else if (outcome.status === "unsupported") {
+      countUnsupported(report, outcome.engine, outcome.reason);
+    } else {
+      report.errors.push({ index, engine: outcome.engine, reason: outcome.reason, scenario });
+    }
+    if (report.differences.length + report.errors.length >= maxFindings) break;
+  }
+  report.ok = report.agreed > 0 && report.differences.length + report.errors.length === 0;
+  return report;
+}

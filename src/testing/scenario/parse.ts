@@ -1,0 +1,199 @@
+/** Checks that a value is a scenario. */
+import * as constants from "../../../bindings/generated/constants.js";
+import { ROLES } from "../trace.js";
+import {
+  boolean,
+  type Check,
+  expect,
+  fail,
+  integer,
+  isObject,
+  listOf,
+  mapOf,
+  member,
+  object,
+  oneOf,
+  printable,
+  quote,
+  text,
+} from "./shape.js";
+import type { DescribedCertificate, Scenario, StepName } from "./types.js";
+
+const MAX_SEND_LENGTH = 2 ** 22;
+const MAX_INT = 2 ** 31 - 1;
+
+export function constantValue(name: string): number {
+  return (constants as Record<string, unknown>)[name] as number;
+}
+
+function constant(pattern: RegExp, example: string): Check {
+  const exists = (name: unknown) => typeof name === "string" && pattern.test(name) && name in constants;
+  return expect(`the name of a constant such as "${example}"`, exists);
+}
+
+/** `Date` would read a time without a zone as local, and 30 February as a day in March. */
+function isTime(value: unknown): boolean {
+  if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.000)?Z)?$/.test(value)) return false;
+  return Date.parse(value) >= 0 && new Date(value).toISOString().startsWith(value.slice(0, 19));
+}
+
+const time = expect('a time in UTC from 1970 on, such as "2025-01-31" or "2025-01-31T12:00:00Z"', isTime);
+const role = oneOf(ROLES);
+const version = oneOf(["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"]);
+const depth = integer(0, MAX_INT);
+const verifyError = constant(/^X509_V_(OK$|ERR_)/, "X509_V_ERR_CERT_HAS_EXPIRED");
+
+function orNull(check: Check): Check {
+  return (value, path) => (value === null ? undefined : check(value, path));
+}
+
+const rule = object(
+  {
+    when: object({ preverifyOk: boolean, depth, minDepth: depth, error: verifyError }),
+    setError: verifyError,
+    return: boolean,
+  },
+  ["return"],
+);
+
+const verify = object({
+  mode: listOf(constant(/^SSL_VERIFY_/, "SSL_VERIFY_PEER")),
+  depth,
+  flags: listOf(constant(/^X509_V_FLAG_/, "X509_V_FLAG_PARTIAL_CHAIN")),
+  hostFlags: listOf(constant(/^X509_CHECK_FLAG_/, "X509_CHECK_FLAG_NO_WILDCARDS")),
+  callback: listOf(rule),
+});
+
+const STEP_FIELDS: Record<StepName, Record<string, Check>> = {
+  handshake: {},
+  send: { by: role, text, repeat: integer(1, MAX_SEND_LENGTH) },
+  requestCertificate: {},
+  renegotiate: { by: role },
+  resume: { afterSeconds: integer(0, MAX_INT) },
+  close: { by: role },
+};
+
+const step: Check = (value, path) => {
+  const name = oneOf(Object.keys(STEP_FIELDS));
+  if (!isObject(value)) return name(value, path);
+  name(value.do, `${path}.do`);
+  object({ do: name, ...STEP_FIELDS[value.do as StepName] })(value, path);
+};
+
+function givenOrDescribed(given: Check, described: Check): Check {
+  return (value, path) => (isObject(value) && "pem" in value ? given : described)(value, path);
+}
+
+function nameIn(table: unknown, tableName: string): Check {
+  const names = isObject(table) ? Object.keys(table) : [];
+  return names.length > 0 ? oneOf(names) : (_, path) => fail(path, `needs an entry in "${tableName}", which is empty`);
+}
+
+function scenarioShape(scenario: Record<string, unknown>): Check {
+  const name = nameIn(scenario.certificates, "certificates");
+  const names = listOf(name);
+  const certificate = object({
+    issuer: name,
+    ca: boolean,
+    key: text,
+    commonName: text,
+    altNames: listOf(text),
+    notBefore: time,
+    notAfter: time,
+    digest: text,
+    extensions: mapOf(orNull(text)),
+    badSignature: boolean,
+  });
+  const crl = object({ issuer: name, revoked: names, thisUpdate: time, nextUpdate: time }, ["issuer"]);
+  const side: Record<string, Check> = {
+    cert: (value, path) => (Array.isArray(value) ? names : name)(value, path),
+    trust: names,
+    crls: listOf(nameIn(scenario.crls, "crls")),
+    verify,
+    minVersion: version,
+    maxVersion: version,
+    ciphers: text,
+    ciphersuites: text,
+    groups: text,
+    alpn: listOf(text),
+    config: mapOf(text),
+  };
+  const fields = {
+    version: () => {},
+    description: text,
+    time,
+    seed: text,
+    certificates: mapOf(givenOrDescribed(object({ pem: text, key: text }, ["pem"]), certificate)),
+    crls: mapOf(givenOrDescribed(object({ pem: text }, ["pem"]), crl)),
+    client: object({ ...side, host: orNull(text), postHandshakeAuth: boolean }),
+    server: object({ ...side, clientCAs: names }),
+    steps: listOf(step),
+  };
+  return object(fields, ["client", "server"]);
+}
+
+function checkCertificates({ certificates = {}, crls = {}, client, server }: Scenario): void {
+  const needDescribed = (name: string | undefined, path: string) => {
+    if (name !== undefined && "pem" in (certificates[name] ?? {}))
+      fail(path, `names ${quote(name)}, which is given as PEM: only a described certificate can stand here`);
+  };
+  const issuerOf = (name: string) => (certificates[name] as DescribedCertificate).issuer;
+  for (const name of Object.keys(certificates)) {
+    const path = `${member("scenario.certificates", name)}.issuer`;
+    needDescribed(issuerOf(name), path);
+    const seen = new Set<string>();
+    for (let next: string | undefined = name; next !== undefined; next = issuerOf(next)) {
+      if (seen.has(next)) fail(path, "leads in a circle. A self-signed certificate has no issuer");
+      seen.add(next);
+    }
+  }
+  for (const [name, crl] of Object.entries(crls)) {
+    if ("pem" in crl) continue;
+    for (const used of [crl.issuer, ...(crl.revoked ?? [])]) needDescribed(used, member("scenario.crls", name));
+  }
+  for (const [sideName, side] of Object.entries({ client, server })) {
+    const [name] = [side.cert ?? []].flat();
+    const leaf = name === undefined ? undefined : certificates[name];
+    if (leaf && "pem" in leaf && leaf.key === undefined)
+      fail(`scenario.${sideName}.cert`, `names ${quote(name)}, which has no "key"`);
+  }
+}
+
+function checkSteps({ steps }: Scenario): void {
+  if (steps?.length === 0) fail("scenario.steps", 'is empty: begin it with "handshake"');
+  let closed = false;
+  for (const [index, entry] of (steps ?? []).entries()) {
+    const path = `scenario.steps[${index}]`;
+    const name = typeof entry === "string" ? entry : entry.do;
+    const connects = name === "handshake" || name === "resume";
+    if (index === 0 && name !== "handshake") fail(path, 'must be "handshake"');
+    if (closed && !connects) fail(path, 'follows "close", so it must be "handshake" or "resume"');
+    if (typeof entry !== "string" && entry.do === "send") {
+      const length = (entry.text ?? "hello").length * (entry.repeat ?? 1);
+      if (length > MAX_SEND_LENGTH) fail(path, `sends more than ${MAX_SEND_LENGTH} characters`);
+    }
+    closed = name === "close";
+  }
+}
+
+function parseJson(json: string): unknown {
+  try {
+    return JSON.parse(json.replace(/^\uFEFF/, ""));
+  } catch (error) {
+    return fail("the scenario", `is not JSON: ${printable((error as Error).message)}`);
+  }
+}
+
+/** Checks a scenario, given as JSON text or as a value. Throws an error with the code ERR_SCENARIO that names the field. */
+export function parseScenario(input: unknown): Scenario {
+  const value = typeof input === "string" ? parseJson(input) : input;
+  expect("an object", isObject)(value, "the scenario");
+  const fields = value as Record<string, unknown>;
+  if (fields.version === undefined) fail("scenario.version", 'is missing: add "version": 1');
+  expect("1, the only version that this release reads", (given) => given === 1)(fields.version, "scenario.version");
+  scenarioShape(fields)(value, "scenario");
+  const scenario = value as Scenario;
+  checkCertificates(scenario);
+  checkSteps(scenario);
+  return scenario;
+}

@@ -1,0 +1,137 @@
+/** The scenario format, version 1, and the form in which engines get it. docs/scenarios.md is the reference. */
+
+export type Role = "client" | "server";
+export type TlsVersion = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
+
+/** Everything that two TLS peers do, as plain data. */
+export interface Scenario {
+  version: 1;
+  description?: string;
+  /** The clock, such as "2025-01-01T00:00:00Z" (the default). It stands still. */
+  time?: string;
+  /** The `insecureSeed` that both sides share. */
+  seed?: string;
+  /** By name. A described certificate's name is also its common name. */
+  certificates?: Record<string, DescribedCertificate | GivenCertificate>;
+  crls?: Record<string, DescribedCrl | GivenCrl>;
+  client: ClientSettings;
+  server: ServerSettings;
+  /** By default one handshake. */
+  steps?: (Step | StepName)[];
+}
+
+export interface DescribedCertificate {
+  /** Another certificate's name. Without one it is self-signed. */
+  issuer?: string;
+  /** By default true if it issues a certificate or a CRL in the scenario. */
+  ca?: boolean;
+  /** A key type, such as "P-256" (the default), "RSA-2048", "Ed25519" or "ML-DSA-65"; or a private key as PEM. */
+  key?: string;
+  commonName?: string;
+  altNames?: string[];
+  notBefore?: string;
+  notAfter?: string;
+  digest?: string;
+  /** As in openssl.cnf: `{ "extendedKeyUsage": "clientAuth" }`. `null` leaves a default one out. */
+  extensions?: Record<string, string | null>;
+  /** Flips one bit of the signature. */
+  badSignature?: boolean;
+}
+
+export interface GivenCertificate {
+  /** One certificate or several. */
+  pem: string;
+  /** The private key of the first, as PEM. */
+  key?: string;
+}
+
+export interface DescribedCrl {
+  issuer: string;
+  revoked?: string[];
+  thisUpdate?: string;
+  nextUpdate?: string;
+}
+
+export interface GivenCrl {
+  pem: string;
+}
+
+/** Settings that an engine gets as they were written. */
+export interface ProtocolSettings {
+  minVersion?: TlsVersion;
+  maxVersion?: TlsVersion;
+  ciphers?: string;
+  ciphersuites?: string;
+  groups?: string;
+  alpn?: string[];
+  /** `SSL_CONF_cmd` commands. */
+  config?: Record<string, string>;
+}
+
+export interface SideSettings extends ProtocolSettings {
+  /** A name sends that certificate with its intermediates. A list sends exactly those, and the first is the leaf. */
+  cert?: string | string[];
+  trust?: string[];
+  crls?: string[];
+  verify?: {
+    /** Names such as "SSL_VERIFY_PEER". */
+    mode?: string[];
+    depth?: number;
+    /** Names such as "X509_V_FLAG_PARTIAL_CHAIN". */
+    flags?: string[];
+    /** Names such as "X509_CHECK_FLAG_NO_WILDCARDS". */
+    hostFlags?: string[];
+    callback?: CallbackRule[];
+  };
+}
+
+export interface ClientSettings extends SideSettings {
+  /** By default "localhost". `null` sends and checks no name. */
+  host?: string | null;
+  postHandshakeAuth?: boolean;
+}
+
+export interface ServerSettings extends SideSettings {
+  clientCAs?: string[];
+}
+
+/** The first rule that matches a call decides it. Where none does, the callback returns `preverifyOk`. */
+export interface CallbackRule<ErrorCode = string> {
+  when?: { preverifyOk?: boolean; depth?: number; minDepth?: number; error?: ErrorCode };
+  setError?: ErrorCode;
+  return: boolean;
+}
+
+export type Step =
+  | { do: "handshake" }
+  | { do: "send"; by?: Role; text?: string; repeat?: number }
+  | { do: "requestCertificate" }
+  | { do: "renegotiate"; by?: Role }
+  | { do: "resume"; afterSeconds?: number }
+  | { do: "close"; by?: Role };
+
+export type StepName = Step["do"];
+
+/** What an engine gets: PEM in place of names, numbers in place of constants, and every default filled in. */
+export interface ResolvedScenario {
+  /** Seconds since 1970. */
+  time: number;
+  /** No certificate or CRL begins or ends between these times, so an engine whose clock is within them may use it. */
+  timeWindow: [from: number, to: number];
+  seed: string;
+  client: ResolvedSide;
+  server: ResolvedSide;
+  steps: Required<Step>[];
+}
+
+export interface ResolvedSide extends ProtocolSettings {
+  /** What it sends, leaf first, one certificate an item. */
+  chain: string[];
+  key?: string;
+  trust: string[];
+  crls: string[];
+  clientCAs: string[];
+  host?: string;
+  postHandshakeAuth: boolean;
+  verify: { mode: number; depth?: number; flags: number; hostFlags: number; callback: CallbackRule<number>[] };
+}
