@@ -1,0 +1,14 @@
+/** The entry point for Node, Deno and Bun, where the binary is a file. */
+import { readFile } from "node:fs/promises";
+import { createInit, type Init } from "../openssl.js";
+import { bundledUrl } from "./bundled.js";
+
+export * from "../api.js";
+
+function open(location: URL | string): Promise<Response | BufferSource> {
+  if (/^(https?|data|blob):/i.test(String(location))) return fetch(location);
+  return readFile(/^file:/i.test(String(location)) ? new URL(location) : location);
+}
+
+export const init: Init = createInit({ bundled: bundledUrl, open });
+export default init;

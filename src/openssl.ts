@@ -1,0 +1,115 @@
+import { isBytes } from "../bindings/errors.js";
+import { OPENSSL_VERSION } from "../bindings/generated/constants.js";
+import { compileSync, createLoader, loadError, type Platform, type WasmSource } from "../bindings/loader.js";
+import { prepareRuntime, type Runtime, type RuntimeOptions } from "../bindings/runtime.js";
+import type { Sys } from "../bindings/sys.js";
+import { InputError } from "./errors.js";
+import { aFunction, anInteger, anything, aString, checkOptions, expect, isRecord, type Schema } from "./options.js";
+import { apiCall } from "./scope.js";
+import { Context } from "./tls/context.js";
+import type { ContextOptions } from "./tls/types.js";
+import { Certificate } from "./x509/certificate.js";
+import { type Input, readCertificates } from "./x509/input.js";
+import { type ChainOptions, type ChainResult, verifyChain } from "./x509/verify-chain.js";
+
+export interface InitOptions extends RuntimeOptions {
+  /** Another binary than the one that ships with the package, or another place for it. */
+  wasm?: WasmSource | undefined;
+}
+
+export interface MemoryUsage {
+  /** The size of the instance's memory, which never shrinks. */
+  linearBytes: number;
+  /** How much of it OpenSSL has allocated. */
+  allocatedBytes: number;
+  /** Contexts and connections, the facade's and `sys`'s, and stores that hold a callback or ex_data. */
+  liveHandles: number;
+}
+
+/** One copy of OpenSSL, with memory of its own. */
+export class OpenSSL {
+  /** `OpenSSL_version(OPENSSL_VERSION)`. */
+  readonly version: string;
+  /** OpenSSL under its C names, with its C behaviour. */
+  readonly sys: Sys;
+  readonly #runtime: Runtime;
+
+  private constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.version = runtime.sys.OpenSSL_version(OPENSSL_VERSION) ?? "";
+    this.sys = runtime.sys;
+  }
+
+  /** @internal */
+  static create(runtime: Runtime): OpenSSL {
+    return new OpenSSL(runtime);
+  }
+
+  /** @internal */
+  get runtime(): Runtime {
+    return this.#runtime;
+  }
+
+  createContext(options: ContextOptions): Context {
+    return Context.create(this.#runtime, options);
+  }
+
+  /** Every certificate in `input`, in order. */
+  parseCertificates(input: Input, options: { passphrase?: string | undefined } = {}): Certificate[] {
+    const { passphrase } = checkOptions(options, { passphrase: aString });
+    return apiCall(this.#runtime, (scope) =>
+      readCertificates(scope, "input", input, passphrase).map((x509) => Certificate.read(this.#runtime, x509)),
+    );
+  }
+
+  /** `X509_verify_cert`, without a handshake. A chain that fails is a result, not an exception. */
+  verifyChain(options: ChainOptions): ChainResult {
+    return apiCall(this.#runtime, (scope) => verifyChain(scope, options));
+  }
+
+  memoryUsage(): MemoryUsage {
+    const { shim, heap, owners } = this.#runtime;
+    return { allocatedBytes: shim.shim_allocated_bytes(), linearBytes: heap.bytes.length, liveHandles: owners.size };
+  }
+}
+
+const schema: Schema<InitOptions> = {
+  wasm: anything,
+  now: aFunction,
+  insecureSeed: expect("a string or a Uint8Array", (value) => typeof value === "string" || isBytes(value)),
+  maxMemory: anInteger(1, Number.MAX_SAFE_INTEGER),
+  files: expect("an object or a Map", (value) => isRecord(value) || value instanceof Map),
+};
+
+function notOurs(cause: unknown): never {
+  throw loadError(`the WebAssembly module is not a build of this release of libssl-wasm (${String(cause)})`, cause);
+}
+
+/** Like `init`, for a module or bytes that are at hand. Browsers allow it only in a worker. */
+export function initSync(options: InitOptions & { wasm: WebAssembly.Module | BufferSource }): OpenSSL {
+  const checked = checkOptions<typeof options>(options, schema);
+  if (checked.wasm === undefined)
+    throw new InputError("wasm", "is missing: initSync can't load a file, so pass the module or its bytes");
+  const [imports, start] = prepareRuntime(checked);
+  const module = compileSync(checked.wasm);
+  let instance: WebAssembly.Instance;
+  try {
+    instance = new WebAssembly.Instance(module, imports);
+  } catch (cause) {
+    notOurs(cause);
+  }
+  return OpenSSL.create(start(instance));
+}
+
+/** Starts a new instance, with memory of its own. The package's own binary is compiled only once. */
+export type Init = (options?: InitOptions) => Promise<OpenSSL>;
+
+export function createInit(platform: Platform): Init {
+  const load = createLoader(platform);
+  return async (options = {}) => {
+    const checked = checkOptions(options, schema);
+    const [imports, start] = prepareRuntime(checked);
+    const module = await load(checked.wasm);
+    return OpenSSL.create(start(await WebAssembly.instantiate(module, imports).catch(notOurs)));
+  };
+}

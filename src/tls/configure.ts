@@ -1,0 +1,157 @@
+/** Applies checked options to a new SSL_CTX. docs/wire-behaviour.md lists where this departs from OpenSSL's defaults. */
+import {
+  SSL_CONF_FLAG_CERTIFICATE,
+  SSL_CONF_FLAG_CLIENT,
+  SSL_CONF_FLAG_FILE,
+  SSL_CONF_FLAG_SERVER,
+  SSL_CONF_FLAG_SHOW_ERRORS,
+  SSL_CONF_TYPE_STRING,
+  SSL_CONF_TYPE_UNKNOWN,
+  SSL_MODE_NO_AUTO_CHAIN,
+  SSL_MODE_RELEASE_BUFFERS,
+  SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION,
+  SSL_VERIFY_NONE,
+  SSL_VERIFY_PEER,
+} from "../../bindings/generated/constants.js";
+import type { Ptr } from "../../bindings/types.js";
+import { inputRefused } from "../error-queue.js";
+import { InputError, quote } from "../errors.js";
+import type { Scope } from "../scope.js";
+import { readCertificates, readIdentity } from "../x509/input.js";
+import { fillStore } from "../x509/trust.js";
+import { encodeProtocols } from "./alpn.js";
+import { VERSIONS } from "./context-options.js";
+import { installHooks } from "./hooks.js";
+import { digestTrust } from "./resumption.js";
+import { checkMode, type Settings } from "./settings.js";
+import type { ContextOptions } from "./types.js";
+
+type Ctx = Ptr<"SSL_CTX">;
+
+const DEFAULT_MAX_UNREAD_BYTES = 256 << 20;
+
+function setProtocol(scope: Scope, ctx: Ctx, options: ContextOptions): void {
+  const { sys } = scope;
+  sys.SSL_CTX_set_mode(ctx, SSL_MODE_NO_AUTO_CHAIN | SSL_MODE_RELEASE_BUFFERS);
+  if (options.minVersion) scope.must(sys.SSL_CTX_set_min_proto_version(ctx, VERSIONS[options.minVersion]));
+  if (options.maxVersion) scope.must(sys.SSL_CTX_set_max_proto_version(ctx, VERSIONS[options.maxVersion]));
+  const lists = {
+    ciphersuites: sys.SSL_CTX_set_ciphersuites,
+    ciphers: sys.SSL_CTX_set_cipher_list,
+    groups: sys.SSL_CTX_set1_groups_list,
+  };
+  for (const [option, set] of Object.entries(lists)) {
+    const list = options[option as keyof typeof lists];
+    if (list !== undefined && set(ctx, list) !== 1)
+      throw inputRefused(sys, option, (cause) => `OpenSSL refuses ${quote(list)}: ${cause}`);
+  }
+}
+
+function setClientOptions(scope: Scope, ctx: Ctx, { postHandshakeAuth, alpn }: ContextOptions): void {
+  const { sys } = scope;
+  sys.SSL_CTX_set_post_handshake_auth(ctx, Number(postHandshakeAuth === true));
+  // This one function returns 0 for success.
+  if (alpn?.length) scope.must(Number(sys.SSL_CTX_set_alpn_protos(ctx, encodeProtocols(alpn)) === 0));
+}
+
+function setServerOptions(scope: Scope, ctx: Ctx, { clientCAs = [], ticketKeys }: ContextOptions): void {
+  const { sys } = scope;
+  // Without parameters, DHE suites would be accepted in `ciphers` and never chosen.
+  sys.SSL_CTX_set_dh_auto(ctx, 1);
+  // A renegotiation that resumed would skip the certificate request that it was started for.
+  sys.SSL_CTX_set_options(ctx, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
+  for (const issuer of readCertificates(scope, "clientCAs", clientCAs))
+    scope.must(sys.SSL_CTX_add_client_CA(ctx, issuer));
+  if (ticketKeys) scope.must(sys.SSL_CTX_set_tlsext_ticket_keys(ctx, ticketKeys));
+}
+
+function applyConfig(scope: Scope, ctx: Ctx, { role, config = {} }: ContextOptions): void {
+  const { sys } = scope;
+  const conf = scope.own(sys.SSL_CONF_CTX_new(), sys.SSL_CONF_CTX_free);
+  const side = role === "client" ? SSL_CONF_FLAG_CLIENT : SSL_CONF_FLAG_SERVER;
+  sys.SSL_CONF_CTX_set_flags(conf, side | SSL_CONF_FLAG_FILE | SSL_CONF_FLAG_CERTIFICATE | SSL_CONF_FLAG_SHOW_ERRORS);
+  sys.SSL_CONF_CTX_set_ssl_ctx(conf, ctx);
+  for (const [command, value] of Object.entries(config)) {
+    const option = `config.${command}`;
+    const type = sys.SSL_CONF_cmd_value_type(conf, command);
+    if (type === SSL_CONF_TYPE_UNKNOWN)
+      throw new InputError(option, `is not a command that SSL_CONF_cmd knows for a ${role}`);
+    if (type !== SSL_CONF_TYPE_STRING)
+      throw new InputError(option, "names a file: pass its contents as cert, key, trust or clientCAs");
+    if (sys.SSL_CONF_cmd(conf, command, value) <= 0)
+      throw inputRefused(sys, option, (cause) => `OpenSSL refuses ${quote(value)}: ${cause}`);
+  }
+  scope.must(sys.SSL_CONF_CTX_finish(conf));
+}
+
+function checkVersionRange({ sys }: Scope, ctx: Ctx): void {
+  const newest = sys.SSL_CTX_get_max_proto_version(ctx);
+  if (newest !== 0 && sys.SSL_CTX_get_min_proto_version(ctx) > newest) {
+    throw new InputError("minVersion", "is above maxVersion, which leaves no version to use");
+  }
+}
+
+function setIdentity(scope: Scope, ctx: Ctx, options: ContextOptions): void {
+  const identity = readIdentity(scope, options);
+  if (
+    identity &&
+    scope.sys.SSL_CTX_use_cert_and_key(ctx, identity.leaf, identity.key, scope.stack(identity.chain), 1) !== 1
+  ) {
+    throw inputRefused(
+      scope.sys,
+      options.cert === undefined ? "pkcs12" : "cert",
+      (cause) => `OpenSSL won't use it for TLS: ${cause}`,
+    );
+  }
+}
+
+export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Settings {
+  const { sys } = scope;
+  const {
+    role,
+    verify = {},
+    postHandshakeAuth,
+    selectClientCertificate,
+    selectContext,
+    alpn,
+    onKeylog,
+    onMessage,
+  } = options;
+  const { callback, replaceProcedure, approve, fetchIssuer, hostFlags, depth = -1 } = verify;
+  const statedMode = verify.mode ?? (role === "client" ? SSL_VERIFY_PEER : SSL_VERIFY_NONE);
+  sys.SSL_CTX_set_verify(ctx, statedMode, null);
+  sys.SSL_CTX_set_verify_depth(ctx, depth);
+  setProtocol(scope, ctx, options);
+  (role === "client" ? setClientOptions : setServerOptions)(scope, ctx, options);
+  applyConfig(scope, ctx, options);
+  checkVersionRange(scope, ctx);
+  // After the ciphers and the config, whose security level decides which keys are too weak.
+  setIdentity(scope, ctx, options);
+
+  const trust = fillStore(scope, sys.SSL_CTX_get_cert_store(ctx), options, verify.flags);
+  sys.X509_VERIFY_PARAM_set_flags(sys.SSL_CTX_get0_param(ctx), trust.flags);
+  if (hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(sys.SSL_CTX_get0_param(ctx), hostFlags);
+
+  const mode = sys.SSL_CTX_get_verify_mode(ctx);
+  if (
+    mode === SSL_VERIFY_NONE &&
+    verify.mode === undefined &&
+    role === "server" &&
+    (callback || replaceProcedure || approve)
+  ) {
+    throw new InputError(
+      "verify.mode",
+      "is missing: by default a server asks for no certificate, so its checks would never run",
+    );
+  }
+  const settings: Settings = {
+    ...{ role, mode, depth, callback, replaceProcedure, approve, fetchIssuer, hostFlags },
+    ...{ postHandshakeAuth, selectClientCertificate, selectContext, alpn, onKeylog, onMessage },
+    maxUnreadBytes: options.maxUnreadBytes ?? DEFAULT_MAX_UNREAD_BYTES,
+    hasTrust: options.trust !== undefined,
+    trustDigest: role === "server" ? digestTrust(scope, trust) : "",
+    revision: 0,
+  };
+  installHooks(sys, ctx, settings);
+  return checkMode(settings, mode === statedMode ? "verify.mode" : "config.VerifyMode");
+}

@@ -1,0 +1,309 @@
+import { isBytes, kindOf, OpenSSLError } from "../../bindings/errors.js";
+import { SSL_VERIFY_NONE } from "../../bindings/generated/constants.js";
+import { fromUtf8, toUtf8 } from "../../bindings/heap.js";
+import type { Sys } from "../../bindings/sys.js";
+import type { Ptr } from "../../bindings/types.js";
+import { freed, InputError, invalidState } from "../errors.js";
+import { anInteger, aString, checkOptions, expect, type Schema, someBytes } from "../options.js";
+import { apiCall, dispose } from "../scope.js";
+import { type Certificate, certificatesOf } from "../x509/certificate.js";
+import { type Host, parseHost, requireHost } from "../x509/host.js";
+import type { VerifyCallback } from "../x509/verification.js";
+import { aDepth } from "../x509/verify-chain.js";
+import type { ContextParts } from "./context.js";
+import { refuseFor } from "./context-options.js";
+import { Driver } from "./driver.js";
+import type { Credentials, HostCheck } from "./peer.js";
+import { loadSession } from "./resumption.js";
+import { decodeSession, encodeSession } from "./session-format.js";
+import { withVerify } from "./settings.js";
+import type { ConnectionOptions, HandshakeStatus, VerifySettings, Version } from "./types.js";
+
+export const connectionSchema: Schema<ConnectionOptions> = {
+  host: aString,
+  dangerouslySkipHostCheck: expect("true, or left out", (value) => value === true || value === false),
+  session: someBytes,
+};
+
+/** HKDF can expand to 255 blocks; TLS 1.2's function has no bound of its own. */
+const MAX_EXPORTED_BYTES = 1 << 20;
+
+function checkedBytes(method: string, value: unknown): Uint8Array {
+  if (isBytes(value)) return value;
+  throw new TypeError(`${method}() takes a Uint8Array, not ${kindOf(value)}`);
+}
+
+function checkHostIsSettled(hostCheck: HostCheck, mode: number): void {
+  if (hostCheck !== undefined || mode === SSL_VERIFY_NONE) return;
+  throw new InputError(
+    "host",
+    "is missing, so a certificate for any host would pass: give the server's name, or dangerouslySkipHostCheck",
+  );
+}
+
+/** One TLS connection. It does no I/O: the caller moves ciphertext in with `receive` and out with `takeOutgoing`. */
+export class Connection implements VerifySettings, Disposable {
+  #live: Driver | undefined;
+  readonly #host: Host | undefined;
+  readonly #hostCheck: HostCheck;
+
+  private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions) {
+    const options = checkOptions(given, connectionSchema);
+    const isServer = settings.role === "server";
+    if (isServer) refuseFor("server", { ...options });
+    const host = options.host === undefined ? undefined : parseHost(options.host);
+    const hostCheck = isServer || options.dangerouslySkipHostCheck ? "waived" : host;
+    checkHostIsSettled(hostCheck, settings.mode);
+    [this.#host, this.#hostCheck] = [host, hostCheck];
+    const saved = options.session && decodeSession(options.session);
+    const driver = new Driver(this, runtime, ctx, settings, hostCheck);
+    try {
+      apiCall(runtime, (scope) => {
+        if (typeof hostCheck === "object") requireHost(scope, scope.sys.SSL_get0_param(driver.link.ssl), hostCheck);
+        if (host && !host.isIp) {
+          scope.must(scope.sys.SSL_set_tlsext_host_name(driver.link.ssl, host.name));
+          driver.selection.servername = host.name;
+        }
+        // Damage is reported here, where the option was given, and not by the handshake.
+        if (saved) loadSession(scope, saved);
+      });
+    } catch (error) {
+      driver.free();
+      throw error;
+    }
+    if (saved?.host === (host?.name ?? "")) driver.savedSession = saved;
+    this.#live = driver;
+  }
+
+  /** @internal */
+  static create(context: ContextParts, options: ConnectionOptions): Connection {
+    return new Connection(context, options);
+  }
+
+  get #driver(): Driver {
+    if (!this.#live) throw freed("connection");
+    this.#live.link.runtime.boundary.checkAlive();
+    return this.#live;
+  }
+
+  #query<T>(read: (sys: Sys, ssl: Ptr<"SSL">) => T): T {
+    const { runtime, ssl } = this.#driver.link;
+    return read(runtime.sys, ssl);
+  }
+
+  #onceNegotiated<T>(read: (sys: Sys, ssl: Ptr<"SSL">) => T | null): T | undefined {
+    return (this.#driver.peer.negotiated ? this.#query(read) : undefined) ?? undefined;
+  }
+
+  /** Only the connection's own callbacks see a certificate whose key the peer hasn't proved yet. */
+  get #credentials(): Credentials | undefined {
+    const { busy, peer } = this.#driver;
+    return (busy ? peer.claimed : undefined) ?? peer.proven;
+  }
+
+  /** Takes all of `ciphertext`, for the next `handshake` or `read` to process. Past `maxUnreadBytes` it takes none. */
+  receive(ciphertext: Uint8Array): void {
+    const { link, settings, failure, peerClosed } = this.#driver;
+    if (checkedBytes("receive", ciphertext).length === 0 || failure || peerClosed) return;
+    if (link.transportEnded) throw invalidState("can't receive after receiveEnd()");
+    if (this.unreadBytes + ciphertext.length > settings.maxUnreadBytes) {
+      const message = `the connection would hold more than ${settings.maxUnreadBytes} unread bytes: read() first, or raise maxUnreadBytes`;
+      throw new OpenSSLError("ERR_TOO_MUCH_UNREAD", message);
+    }
+    link.receive(ciphertext);
+  }
+
+  /** Says that the transport has closed. Unless close_notify came first, `read` will report truncation. */
+  receiveEnd(): void {
+    this.#driver.link.receiveEnd();
+  }
+
+  /** All ciphertext that waits to be sent. After a failure that is the alert, so call it then too. */
+  takeOutgoing(): Uint8Array {
+    return this.#driver.link.outgoing.take();
+  }
+
+  /** `SSL_do_handshake`. After the first handshake it processes what has arrived since, keeping data for `read`. */
+  handshake(): HandshakeStatus {
+    return this.#driver.handshake();
+  }
+
+  /** Set while an asynchronous option is at work: await it, then call again. It never rejects. */
+  get pending(): Promise<void> | undefined {
+    return this.#driver.tasks.pending;
+  }
+
+  /** `SSL_write`. During a handshake or an approval the bytes are queued, in order. */
+  write(plaintext: Uint8Array): void {
+    this.#driver.write(checkedBytes("write", plaintext));
+  }
+
+  /** `SSL_read`: all plaintext at hand, or none. Data that came before an error is returned first. */
+  read(): Uint8Array {
+    return this.#driver.read();
+  }
+
+  /** Bytes received but not yet returned by `read`, decrypted or not. */
+  get unreadBytes(): number {
+    return this.#driver.link.incoming.length + this.#driver.plaintext.length;
+  }
+
+  /** Bytes written but queued, because of a handshake or an approval. */
+  get queuedBytes(): number {
+    return this.#driver.unsent.length;
+  }
+
+  /** `SSL_shutdown`: sends close_notify, after any queued writes. Reading goes on. */
+  shutdown(): void {
+    this.#driver.shutdown();
+  }
+
+  /** Whether the peer's close_notify has been processed. */
+  get peerClosed(): boolean {
+    return this.#driver.peerClosed;
+  }
+
+  /** `SSL_verify_client_post_handshake`: TLS 1.3 post-handshake authentication. If it throws, the connection goes on. */
+  requestClientCertificate(): void {
+    this.#driver.checkIdle("requestClientCertificate");
+    if (this.#driver.settings.role === "server" && this.#driver.settings.postHandshakeAuth === false) {
+      throw invalidState("can't request a certificate: the context has postHandshakeAuth: false");
+    }
+    this.#driver.requestClientCertificate();
+  }
+
+  /** Whether a server has asked for a certificate, and the client has yet to answer, with one or with none. */
+  get awaitingCertificate(): boolean {
+    return this.#driver.peer.asked;
+  }
+
+  /** `SSL_renegotiate`: a new full handshake, in TLS 1.2 and below. */
+  renegotiate(): void {
+    this.#driver.checkIdle("renegotiate");
+    this.#driver.renegotiate();
+  }
+
+  /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume or be resumable. */
+  setVerify(mode: number, callback?: VerifyCallback): void {
+    const driver = this.#driver;
+    withVerify(driver.settings, mode, callback ?? undefined);
+    checkHostIsSettled(this.#hostCheck, mode);
+    driver.override(callback ? { mode, callback } : { mode });
+  }
+
+  /** `SSL_set_verify_depth`. The connection won't resume or be resumable. */
+  setVerifyDepth(depth: number): void {
+    aDepth(depth, "depth");
+    this.#driver.override({ depth });
+  }
+
+  get verifyMode(): number {
+    return this.#driver.settings.mode;
+  }
+
+  get verifyDepth(): number {
+    return this.#driver.settings.depth;
+  }
+
+  /** `SSL_get_verify_result`. It is also 0 when the peer sent no certificate: use `authenticated` to decide. */
+  get verifyResult(): number {
+    return this.#query((sys, ssl) => sys.SSL_get_verify_result(ssl));
+  }
+
+  /** The peer has proved its key, its chain passed with result 0, the host was checked or waived, and `approve` agreed. */
+  get authenticated(): boolean {
+    return this.#driver.peer.authenticated;
+  }
+
+  get peerCertificate(): Certificate | undefined {
+    return this.#credentials?.sent[0]?.get();
+  }
+
+  /** As the peer sent it, leaf first. A resumed server has only the leaf. */
+  get peerChain(): Certificate[] {
+    return certificatesOf(this.#credentials?.sent ?? []);
+  }
+
+  /** `SSL_get0_verified_chain`: as OpenSSL built it, leaf first, errors or not. A resumed server has none. */
+  get verifiedChain(): Certificate[] {
+    return certificatesOf(this.#credentials?.chain ?? []);
+  }
+
+  get protocol(): Version | undefined {
+    return this.#onceNegotiated((sys, ssl) => sys.SSL_get_version(ssl) as Version);
+  }
+
+  /** By OpenSSL's name for it. */
+  get cipher(): string | undefined {
+    return this.#onceNegotiated((sys, ssl) => sys.SSL_get_current_cipher(ssl) && sys.SSL_get_cipher_name(ssl));
+  }
+
+  /** The key exchange group, by OpenSSL's name for it. */
+  get group(): string | undefined {
+    return this.#onceNegotiated((_, ssl) => this.#driver.link.runtime.shim.shim_group_name(ssl));
+  }
+
+  get alpn(): string | undefined {
+    const selected = this.#query((sys, ssl) => sys.SSL_get0_alpn_selected(ssl));
+    return selected ? fromUtf8(selected) : undefined;
+  }
+
+  /** The SNI name that the client sent, in lower case. */
+  get servername(): string | undefined {
+    return this.#driver.selection.servername;
+  }
+
+  /** Client: a secret to resume with. In TLS 1.3 it arrives after the handshake, in a `read` or `handshake` call. */
+  get session(): Uint8Array | undefined {
+    const { link, settings, peer, ready } = this.#driver;
+    const { proven } = peer;
+    if (settings.role === "server" || !ready || !proven || link.inHandshake) return undefined;
+    return apiCall(link.runtime, (scope) => {
+      const current = scope.sys.SSL_get_session(link.ssl);
+      if (!current || !scope.sys.SSL_SESSION_is_resumable(current)) return undefined;
+      const session = scope.must(scope.sys.i2d_SSL_SESSION(current));
+      return encodeSession({
+        host: this.#host?.name ?? "",
+        session,
+        sent: proven.sent.map(({ der }) => der),
+        fetched: proven.fetched,
+      });
+    });
+  }
+
+  get resumed(): boolean {
+    return this.#query((sys, ssl) => sys.SSL_session_reused(ssl) === 1);
+  }
+
+  /** `SSL_export_keying_material`. In TLS 1.2, no context and an empty one give different bytes. */
+  exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
+    const { link, peer } = this.#driver;
+    anInteger(1, MAX_EXPORTED_BYTES)(length, "length");
+    aString(label, "label");
+    if (context !== undefined) someBytes(context, "context");
+    if (!peer.negotiated || link.runtime.sys.SSL_in_init(link.ssl)) {
+      this.#driver.checkHealthy();
+      throw invalidState("can't export keying material during a handshake");
+    }
+    const material = new Uint8Array(length);
+    apiCall(link.runtime, (scope) =>
+      scope.must(
+        scope.sys.SSL_export_keying_material(link.ssl, material, toUtf8(label), context ?? null, context ? 1 : 0),
+      ),
+    );
+    return material;
+  }
+
+  /** Frees the connection at once, sending nothing. A second call is harmless; any other use throws. */
+  free(): void {
+    this.#live?.checkIdle("free");
+    this.#live?.free();
+    this.#live = undefined;
+  }
+
+  declare [Symbol.dispose]: () => void;
+
+  static {
+    Connection.prototype[dispose] = Connection.prototype.free;
+  }
+}

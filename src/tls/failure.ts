@@ -1,0 +1,79 @@
+/** Puts a connection's failure into words. */
+import {
+  SSL3_RT_APPLICATION_DATA,
+  SSL3_RT_CHANGE_CIPHER_SPEC,
+  X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT,
+  X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+  X509_V_OK,
+} from "../../bindings/generated/constants.js";
+import { fromUtf8 } from "../../bindings/heap.js";
+import { causeOf, codeOf, constantName, entriesOf, type QueuedError } from "../error-queue.js";
+import { printable, quote, TlsError, type TlsErrorDetails } from "../errors.js";
+import { type Certificate, certificatesOf, type LazyCertificate } from "../x509/certificate.js";
+import type { Link } from "./link.js";
+
+export interface Refusal {
+  errorDepth: number;
+  chain: LazyCertificate[];
+  /** What to add to OpenSSL's words. */
+  remark?: string;
+}
+
+function tlsError(link: Link, code: string, message: string, details: TlsErrorDetails = {}): TlsError {
+  const { alertSent, alertReceived, errors, runtime, ssl } = link;
+  const verifyResult = runtime.sys.SSL_get_verify_result(ssl);
+  return new TlsError(code, message, { queue: entriesOf(errors), verifyResult, alertSent, alertReceived, ...details });
+}
+
+function hint(error: number, { issuer, issuerUrls }: Certificate): string | undefined {
+  if (error === X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY) {
+    const published = issuerUrls[0] ? `; it is published at ${issuerUrls[0]}` : "";
+    return `its issuer, ${issuer}, was not sent by the peer and is not in trust${published}`;
+  }
+  if (error === X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT) {
+    return `it is in trust but is no root: add its issuer, ${issuer}, or set X509_V_FLAG_PARTIAL_CHAIN`;
+  }
+  return undefined;
+}
+
+export function refusalError(link: Link, refusal: Refusal): TlsError {
+  const { sys } = link.runtime;
+  const { errorDepth } = refusal;
+  const error = sys.SSL_get_verify_result(link.ssl);
+  const chain = certificatesOf(refusal.chain);
+  const culprit = chain[errorDepth];
+  const what = error === X509_V_OK ? "certificate verify failed" : sys.X509_verify_cert_error_string(error);
+  const where = culprit ? ` (depth ${errorDepth}, ${culprit.subject || "no subject"})` : "";
+  const remark = refusal.remark ?? (culprit && hint(error, culprit));
+  const code = constantName("X509_V_ERR_", error) ?? "SSL_R_CERTIFICATE_VERIFY_FAILED";
+  return tlsError(link, code, printable(`${what}${where}${remark ? `: ${remark}` : ""}`), { errorDepth, chain });
+}
+
+/** A first byte with its top bit set may begin a hello in the format of SSL 2, which OpenSSL still reads. */
+function mayBeTls([first = SSL3_RT_APPLICATION_DATA]: Uint8Array): boolean {
+  return (first >= SSL3_RT_CHANGE_CIPHER_SPEC && first <= SSL3_RT_APPLICATION_DATA) || first >= 0x80;
+}
+
+export function protocolError(link: Link, established: boolean): TlsError {
+  const code = codeOf(link.errors);
+  let message = causeOf(link.errors);
+  if (link.alertReceived !== undefined) {
+    message = `the peer ended the connection: ${link.errors[0]?.entry.reason ?? "fatal alert"} (alert ${link.alertReceived})`;
+  } else if (!mayBeTls(link.opening)) {
+    message = `the peer isn't speaking TLS: it began with ${quote(fromUtf8(link.opening))} (${message})`;
+  } else if (code === "SSL_R_UNEXPECTED_EOF_WHILE_READING") {
+    message += established
+      ? ": the transport ended without close_notify, so the data may be truncated"
+      : ": the transport ended during the handshake";
+  }
+  return tlsError(link, code, message);
+}
+
+export function closedEarlyError(link: Link): TlsError {
+  return tlsError(link, "ERR_CLOSED_IN_HANDSHAKE", "the peer sent close_notify in the middle of a handshake");
+}
+
+/** For a request that OpenSSL turned down. The connection goes on. */
+export function requestError(request: string, errors: QueuedError[]): TlsError {
+  return new TlsError(codeOf(errors), `can't ${request}: ${causeOf(errors)}`, { queue: entriesOf(errors) });
+}
