@@ -28,6 +28,8 @@ export interface Runtime {
   readonly heap: Heap;
   readonly boundary: Boundary;
   readonly owners: Owners;
+  /** The clock, in milliseconds. */
+  readonly now: () => number;
   /** By SSL, who takes what it writes into a pair from `shim_attach_bio_pair`. The view is good only for the call. */
   readonly ciphertextSinks: Map<number, (bytes: Uint8Array) => void>;
 }
@@ -64,7 +66,7 @@ export function prepareRuntime(
     // A failure to get entropy has thrown its own error by now.
     if (heap.bytes.length > maxMemory || (seed && !shim.shim_use_insecure_seed(seed)) || !shim.shim_start())
       throw outOfMemory();
-    return { sys: completeSys(generated, shim, heap, owners), shim, heap, boundary, owners, ciphertextSinks };
+    return { sys: completeSys(generated, shim, heap, owners), shim, heap, boundary, owners, now, ciphertextSinks };
   }
 
   return [{ host }, start];
