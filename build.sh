@@ -13,6 +13,7 @@ usage: ./build.sh [COMMAND]
 
   (none)   build the package into dist/
   native   build the same OpenSSL for this machine, with the driver for differential tests
+           (native no-asm: without its assembly code)
   source   print the folder that holds OpenSSL's source
 
   OPENSSL_VERSION=3.0.22   build another release, into build/openssl-3.0.22.wasm

@@ -1,5 +1,7 @@
 /** Makes scenarios from a seed. Certificates come from a small set of descriptions, so that most are made only once. */
-import type { CallbackRule, DescribedCrl, Role, Scenario, SideSettings, Step, TlsVersion } from "../scenario/types.js";
+
+import type { Version } from "../../tls/types.js";
+import type { CallbackRule, DescribedCrl, Role, Scenario, SideSettings, Step } from "../scenario/types.js";
 import { ROLES } from "../trace.js";
 import { FAULTS, type Link } from "./faults.js";
 import { Random } from "./random.js";
@@ -31,7 +33,7 @@ interface Draft {
   /** Whether to make a choice in this dimension. */
   varies(dimension: Dimension, probability: number): boolean;
   /** The version that the two sides will settle on, if any. */
-  version: TlsVersion;
+  version: Version;
 }
 
 function setVerify(side: SideSettings, settings: SideSettings["verify"]): void {

@@ -2,8 +2,9 @@
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
+import { printable } from "../../errors.js";
 import { engineError } from "../run.js";
-import { isObject, printable, quote } from "../scenario/shape.js";
+import { isObject, quote } from "../scenario/shape.js";
 import { type Engine, type EngineResult, expandParts } from "../trace.js";
 
 export interface ProgramOptions {

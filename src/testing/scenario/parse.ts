@@ -1,5 +1,6 @@
 /** Checks that a value is a scenario. */
 import * as constants from "../../../bindings/generated/constants.js";
+import { printable } from "../../errors.js";
 import { ROLES } from "../trace.js";
 import {
   boolean,
@@ -13,7 +14,6 @@ import {
   member,
   object,
   oneOf,
-  printable,
   quote,
   text,
 } from "./shape.js";
@@ -56,13 +56,13 @@ const rule = object(
   ["return"],
 );
 
-const verify = object({
+const verifyFields = {
   mode: listOf(constant(/^SSL_VERIFY_/, "SSL_VERIFY_PEER")),
   depth,
   flags: listOf(constant(/^X509_V_FLAG_/, "X509_V_FLAG_PARTIAL_CHAIN")),
-  hostFlags: listOf(constant(/^X509_CHECK_FLAG_/, "X509_CHECK_FLAG_NO_WILDCARDS")),
   callback: listOf(rule),
-});
+};
+const hostFlags = listOf(constant(/^X509_CHECK_FLAG_/, "X509_CHECK_FLAG_NO_WILDCARDS"));
 
 const STEP_FIELDS: Record<StepName, Record<string, Check>> = {
   handshake: {},
@@ -109,7 +109,7 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     cert: (value, path) => (Array.isArray(value) ? names : name)(value, path),
     trust: names,
     crls: listOf(nameIn(scenario.crls, "crls")),
-    verify,
+    verify: object(verifyFields),
     minVersion: version,
     maxVersion: version,
     ciphers: text,
@@ -125,7 +125,12 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     seed: text,
     certificates: mapOf(givenOrDescribed(object({ pem: text, key: text }, ["pem"]), certificate)),
     crls: mapOf(givenOrDescribed(object({ pem: text }, ["pem"]), crl)),
-    client: object({ ...side, host: orNull(text), postHandshakeAuth: boolean }),
+    client: object({
+      ...side,
+      verify: object({ ...verifyFields, hostFlags }),
+      host: orNull(text),
+      postHandshakeAuth: boolean,
+    }),
     server: object({ ...side, clientCAs: names }),
     steps: listOf(step),
   };

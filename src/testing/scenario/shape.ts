@@ -1,15 +1,11 @@
 /** Small checkers for JSON, whose errors say where the fault is and what would be right. */
 import { kindOf, OpenSSLError } from "../../../bindings/errors.js";
+import { printable } from "../../errors.js";
 
 export type Check = (value: unknown, path: string) => void;
 
 export function fail(path: string, problem: string, cause?: unknown): never {
   throw new OpenSSLError("ERR_SCENARIO", `${path} ${problem}`, cause === undefined ? {} : { cause });
-}
-
-/** Escapes the characters that a terminal would act on, or that reorder text. */
-export function printable(line: string): string {
-  return line.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
 }
 
 export function quote(value: unknown): string {

@@ -1,7 +1,8 @@
 /** The scenario format, version 1, and the form in which engines get it. docs/scenarios.md is the reference. */
 
-export type Role = "client" | "server";
-export type TlsVersion = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
+import type { Role, Version } from "../../tls/types.js";
+
+export type { Role };
 
 /** Everything that two TLS peers do, as plain data. */
 export interface Scenario {
@@ -58,8 +59,8 @@ export interface GivenCrl {
 
 /** Settings that an engine gets as they were written. */
 export interface ProtocolSettings {
-  minVersion?: TlsVersion;
-  maxVersion?: TlsVersion;
+  minVersion?: Version;
+  maxVersion?: Version;
   ciphers?: string;
   ciphersuites?: string;
   groups?: string;

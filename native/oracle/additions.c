@@ -1,0 +1,96 @@
+/* What docs/wire-behaviour.md says that the library adds to OpenSSL's defaults. The other files are plain OpenSSL. */
+#include "oracle.h"
+
+#include <openssl/sha.h>
+#include <string.h>
+
+/* Takes a certificate or a CRL, in the order given. */
+void note_trusted(side *self, X509 *anchor, X509_CRL *crl)
+{
+    unsigned char *der = NULL, hash[SHA256_DIGEST_LENGTH];
+    int length = anchor != NULL ? i2d_X509_AUX(anchor, &der) : i2d_X509_CRL(crl, &der);
+
+    SHA256_Update(&self->trust_hash, SHA256(der, (size_t)length, hash), sizeof hash);
+    OPENSSL_free(der);
+}
+
+static int set_session_id_context(SSL *ssl, int *alert, void *unused)
+{
+    /* The server_name extension has two lengths and a type before its one name. */
+    enum { NAME_OFFSET = 5 };
+    SHA256_CTX trust = ((side *)SSL_get_app_data(ssl))->trust_hash;
+    unsigned char hash[SHA256_DIGEST_LENGTH];
+    const unsigned char *names;
+    size_t names_length;
+    buffer text;
+
+    (void)alert, (void)unused;
+    text.file = open_memstream(&text.bytes, &text.length);
+    fprintf(text.file, "mode=%d depth=%d flags=%lu level=%d callback=1 procedure=0 revision=0 trust=",
+            SSL_get_verify_mode(ssl), SSL_get_verify_depth(ssl), X509_VERIFY_PARAM_get_flags(SSL_get0_param(ssl)),
+            SSL_get_security_level(ssl));
+    SHA256_Final(hash, &trust);
+    for (size_t i = 0; i < sizeof hash; i++)
+        fprintf(text.file, "%02x", hash[i]);
+    fputs(" name=", text.file);
+    if (SSL_client_hello_get0_ext(ssl, TLSEXT_TYPE_server_name, &names, &names_length) && names_length > NAME_OFFSET)
+        fwrite(names + NAME_OFFSET, 1, names_length - NAME_OFFSET, text.file);
+    fclose(text.file);
+    return SSL_set_session_id_context(ssl, SHA256((unsigned char *)text.bytes, text.length, hash), sizeof hash);
+}
+
+static void cap_session_timeout(const SSL *ssl)
+{
+    const X509 *leaf = SSL_get0_peer_certificate(ssl);
+    int days, seconds;
+
+    if (leaf != NULL && SSL_get_verify_result(ssl) == X509_V_OK
+        && ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(leaf))) {
+        long left = days * 86400L + seconds;
+
+        if (left < SSL_SESSION_get_timeout(SSL_get_session(ssl)))
+            SSL_SESSION_set_timeout(SSL_get_session(ssl), left > 0 ? left : 0);
+    }
+}
+
+static void on_progress(const SSL *ssl, int where, int value)
+{
+    (void)value;
+    if ((where & SSL_CB_LOOP) != 0 && SSL_get_state(ssl) == TLS_ST_SR_FINISHED)
+        cap_session_timeout(ssl);
+}
+
+void add_library_defaults(side *self)
+{
+    SHA256_Init(&self->trust_hash);
+    SSL_CTX_set_mode(self->context, SSL_MODE_NO_AUTO_CHAIN);
+    if (!self->is_server)
+        return;
+    SSL_CTX_set_dh_auto(self->context, 1);
+    SSL_CTX_set_options(self->context, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
+    SSL_CTX_set_client_hello_cb(self->context, set_session_id_context, NULL);
+    SSL_CTX_set_info_callback(self->context, on_progress);
+}
+
+/* A session is offered only if its chain would pass now, and with the result that the session holds. */
+void offer_session(side *client, SSL_SESSION *session)
+{
+    SSL *ssl = client->ssl;
+    X509_STORE_CTX *store = X509_STORE_CTX_new();
+    bool passed;
+
+    if (!X509_STORE_CTX_init(store, SSL_CTX_get_cert_store(client->context), SSL_SESSION_get0_peer(session),
+                             client->peer_chain))
+        broken("X509_STORE_CTX_init");
+    X509_STORE_CTX_set_ex_data(store, SSL_get_ex_data_X509_STORE_CTX_idx(), ssl);
+    X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(store), SSL_get_security_level(ssl));
+    X509_STORE_CTX_set_default(store, "ssl_server");
+    X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(store), SSL_get0_param(ssl));
+    X509_STORE_CTX_set_verify_cb(store, SSL_get_verify_callback(ssl));
+    passed = X509_verify_cert(store) > 0 || SSL_get_verify_mode(ssl) == SSL_VERIFY_NONE;
+    if (passed && SSL_set_session(ssl, session) && SSL_get_verify_result(ssl) != X509_STORE_CTX_get_error(store)) {
+        SSL_set_session(ssl, NULL);
+        SSL_set_verify_result(ssl, X509_V_OK);
+    }
+    ERR_clear_error();
+}

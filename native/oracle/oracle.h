@@ -1,0 +1,69 @@
+/*
+ * Runs scenarios on native OpenSSL, through its public API. It shares no code with the library that it checks: it
+ * follows docs/scenarios.md and docs/wire-behaviour.md.
+ */
+#ifndef ORACLE_H
+#define ORACLE_H
+
+/* RAND_METHOD is deprecated, and the one public way to replace every source of randomness at once. */
+#define OPENSSL_SUPPRESS_DEPRECATED
+
+#include "json.h"
+
+#include <openssl/err.h>
+#include <openssl/sha.h>
+#include <openssl/ssl.h>
+#include <stdbool.h>
+
+/* Text that grows. */
+typedef struct {
+    FILE *file;
+    char *bytes;
+    size_t length;
+} buffer;
+
+typedef struct {
+    const char *role;
+    bool is_server;
+    const json *settings;
+    SSL_CTX *context;
+    SSL *ssl;
+    /* What the last connection's peer sent, for verifying a saved session again. */
+    STACK_OF(X509) *peer_chain;
+    SHA256_CTX trust_hash;
+    buffer alpn;
+    bool failed, declined;
+    const char *reason;
+    int alert_sent, alert_received;
+    buffer callbacks, chain, received;
+} side;
+
+/* main.c. Both end the scenario at once, with this as its answer. */
+_Noreturn void unsupported(const char *what);
+_Noreturn void broken(const char *what);
+
+/* world.c */
+extern long long clock_seconds;
+void use_seed(const char *seed);
+
+/* context.c */
+void make_context(side *self);
+void make_connection(side *self);
+
+/* additions.c */
+void add_library_defaults(side *self);
+void note_trusted(side *self, X509 *anchor, X509_CRL *crl);
+void offer_session(side *client, SSL_SESSION *session);
+
+/* steps.c */
+void run_scenario(const json *scenario, FILE *out);
+
+/* trace.c */
+void begin_step(side *client, side *server);
+void record_callback(side *self, X509_STORE_CTX *store, int preverify_ok, int error, int returned);
+void record_message(int sent, int version, int content_type, const void *bytes, size_t length, SSL *ssl, void *unused);
+void record_wire(const side *sender, const unsigned char *bytes, size_t length);
+bool is_connected(const side *self);
+void write_step(FILE *out, side *client, side *server);
+
+#endif

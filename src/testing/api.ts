@@ -1,0 +1,33 @@
+/** What `libssl-wasm/testing` exports in every runtime. Each entry point adds the functions that need a binary. */
+export * from "./certificates/index.js";
+export { compareTraces, type Difference } from "./diff/compare.js";
+export type { DiffOptions, DiffReport, ScenarioResult } from "./diff/diff.js";
+export { type Dimension, generateScenario } from "./diff/generate.js";
+export { formatReport } from "./diff/report.js";
+export type { WasmEngineOptions } from "./engines/wasm.js";
+export { parseScenario } from "./scenario/parse.js";
+export type {
+  CallbackRule,
+  ClientSettings,
+  DescribedCertificate,
+  DescribedCrl,
+  GivenCertificate,
+  GivenCrl,
+  ResolvedScenario,
+  ResolvedSide,
+  Scenario,
+  ServerSettings,
+  Step,
+} from "./scenario/types.js";
+export type {
+  CallbackCall,
+  Engine,
+  EngineResult,
+  Message,
+  Part,
+  PartName,
+  SideTrace,
+  StepTrace,
+  Trace,
+  WireRecord,
+} from "./trace.js";

@@ -1,0 +1,102 @@
+/** This library as an engine. */
+import { toUtf8 } from "../../../bindings/heap.js";
+import type { WasmSource } from "../../../bindings/loader.js";
+import { InputError } from "../../errors.js";
+import type { Init } from "../../openssl.js";
+import { type ReplayInstance, startInstance } from "../instance.js";
+import type { ResolvedScenario, Role, Step } from "../scenario/types.js";
+import {
+  type Engine,
+  type EngineResult,
+  type Message,
+  PARTS,
+  ROLES,
+  type StepTrace,
+  type WireRecord,
+} from "../trace.js";
+import { splitRecords } from "./messages.js";
+import { Side } from "./wasm-side.js";
+
+export interface WasmEngineOptions {
+  /** Any build of this library, as for `init`. By default the one that ships with it. */
+  wasm?: WasmSource | undefined;
+  /** For reports. By default it names the version of OpenSSL. */
+  name?: string | undefined;
+}
+
+type Sides = Record<Role, Side>;
+
+function begin(step: Required<Step>, sides: Sides, instance: ReplayInstance): void {
+  const { client, server } = sides;
+  switch (step.do) {
+    case "handshake":
+      client.connect();
+      server.connect();
+      break;
+    case "resume":
+      instance.time += step.afterSeconds;
+      client.connect(client.connection.session);
+      server.connect();
+      break;
+    case "send":
+      sides[step.by].act((connection) => connection.write(toUtf8(step.text.repeat(step.repeat))));
+      break;
+    case "requestCertificate":
+      server.act((connection) => connection.requestClientCertificate());
+      break;
+    case "renegotiate":
+      sides[step.by].act((connection) => connection.renegotiate());
+      break;
+    case "close":
+      sides[step.by].act((connection) => connection.shutdown());
+      break;
+  }
+}
+
+/** The sides take turns, the client first, until neither has anything to send. */
+function settle({ client, server }: Sides): WireRecord[] {
+  const wire: WireRecord[] = [];
+  function takeTurn(side: Side, peer: Side): number {
+    side.advance();
+    const bytes = side.connection.takeOutgoing();
+    wire.push(...splitRecords(side.role, bytes));
+    peer.connection.receive(bytes);
+    return bytes.length;
+  }
+  while (takeTurn(client, server) + takeTurn(server, client) > 0);
+  return wire;
+}
+
+export function runOn(instance: ReplayInstance, scenario: ResolvedScenario): EngineResult {
+  const made: Side[] = [];
+  const messages: Message[] = [];
+  const steps: StepTrace[] = [];
+  instance.time = scenario.time;
+  instance.restart(scenario.seed);
+  try {
+    for (const role of ROLES)
+      made.push(new Side(instance.openssl, role, scenario[role], (sent) => messages.push(sent)));
+    const [client, server] = made as [Side, Side];
+    for (const step of scenario.steps) {
+      begin(step, { client, server }, instance);
+      const wire = settle({ client, server });
+      steps.push({ client: client.takeTrace(), server: server.takeTrace(), messages: messages.splice(0), wire });
+      if (!client.connected || !server.connected) break;
+    }
+    return { steps };
+  } catch (error) {
+    if (!(error instanceof InputError) || made.length === ROLES.length) throw error;
+    return { unsupported: `${ROLES[made.length]}.${error.message}` };
+  } finally {
+    for (const side of made) side.free();
+  }
+}
+
+export async function startWasmEngine(init: Init, { wasm, name }: WasmEngineOptions): Promise<Engine> {
+  const instance = await startInstance(init, wasm);
+  return {
+    name: name ?? `wasm ${instance.openssl.version.split(" ", 2).join(" ")}`,
+    reports: PARTS,
+    run: (scenario) => runOn(instance, scenario),
+  };
+}

@@ -1,0 +1,183 @@
+/** From a scenario as it is written to what an engine gets. */
+import {
+  SSL_VERIFY_NONE,
+  SSL_VERIFY_PEER,
+  X509_V_FLAG_CRL_CHECK,
+  X509_V_FLAG_CRL_CHECK_ALL,
+} from "../../../bindings/generated/constants.js";
+import { InputError } from "../../errors.js";
+import { parseHost } from "../../x509/host.js";
+import type { MadeCertificate, Materials } from "./materials.js";
+import { constantValue } from "./parse.js";
+import { fail, member } from "./shape.js";
+import type {
+  CallbackRule,
+  ClientSettings,
+  DescribedCertificate,
+  DescribedCrl,
+  GivenCertificate,
+  GivenCrl,
+  ResolvedScenario,
+  ResolvedSide,
+  Role,
+  Scenario,
+  ServerSettings,
+  Step,
+  StepName,
+} from "./types.js";
+
+const DEFAULT_TIME = "2025-01-01";
+const END_OF_9999 = 253_402_300_799;
+const STEP_DEFAULTS = {
+  handshake: {},
+  send: { by: "client", text: "hello", repeat: 1 },
+  requestCertificate: {},
+  renegotiate: { by: "server" },
+  resume: { afterSeconds: 0 },
+  close: { by: "client" },
+} satisfies Record<StepName, object>;
+
+const seconds = (time: Date | string): number => Number(new Date(time)) / 1000;
+const joinFlags = (names: string[] = []): number => names.reduce((flags, name) => flags | constantValue(name), 0);
+
+/** Puts the scenario's field in front of the library's complaint about it. */
+function at<T>(path: string, make: () => T): T {
+  try {
+    return make();
+  } catch (error) {
+    if (error instanceof InputError) fail(path, `can't be used: ${error.message}`, error);
+    throw error;
+  }
+}
+
+function resolveRule({ when: { error, ...when } = {}, setError, ...rule }: CallbackRule): CallbackRule<number> {
+  return {
+    when: { ...when, error: error === undefined ? undefined : constantValue(error) },
+    setError: setError === undefined ? undefined : constantValue(setError),
+    ...rule,
+  };
+}
+
+function resolveStep(written: Step | StepName): Required<Step> {
+  const step = typeof written === "string" ? { do: written } : written;
+  return { do: step.do, ...STEP_DEFAULTS[step.do], ...(step as object) } as Required<Step>;
+}
+
+class Resolution {
+  /** When each certificate and CRL in use begins and ends, in seconds. */
+  readonly #edges: number[] = [];
+  readonly #made = new Map<string, MadeCertificate>();
+  readonly #time: number;
+
+  constructor(
+    private readonly scenario: Scenario,
+    private readonly materials: Materials,
+  ) {
+    this.#time = seconds(scenario.time ?? DEFAULT_TIME);
+  }
+
+  #entry(name: string): DescribedCertificate | GivenCertificate {
+    return this.scenario.certificates?.[name] ?? {};
+  }
+
+  #make(name: string): MadeCertificate {
+    const known = this.#made.get(name);
+    if (known) return known;
+    const { certificates = {}, crls = {} } = this.scenario;
+    const described = this.#entry(name) as DescribedCertificate;
+    const entries = [...Object.values(certificates), ...Object.values(crls)];
+    const ca = described.ca ?? entries.some((entry) => "issuer" in entry && entry.issuer === name);
+    const issuer = described.issuer === undefined ? undefined : this.#make(described.issuer);
+    const made = at(member("scenario.certificates", name), () =>
+      this.materials.certificate(name, { ...described, ca }, issuer),
+    );
+    this.#made.set(name, made);
+    this.#edges.push(...made.dates.map(seconds));
+    return made;
+  }
+
+  #certificates(names: string[] = []): string[] {
+    return names.flatMap((name) => {
+      const entry = this.#entry(name);
+      if (!("pem" in entry)) return this.#make(name).pem;
+      const { openssl } = this.materials.instance;
+      const parsed = at(member("scenario.certificates", name), () => openssl.parseCertificates(entry.pem));
+      this.#edges.push(...parsed.flatMap(({ notBefore, notAfter }) => [notBefore, notAfter].map(seconds)));
+      return parsed.map(({ pem }) => pem);
+    });
+  }
+
+  #crls(name: string): string[] {
+    const path = member("scenario.crls", name);
+    const entry = this.scenario.crls?.[name] as DescribedCrl | GivenCrl;
+    if ("pem" in entry) {
+      // Its dates aren't read, so no time but the scenario's is known to give the same result.
+      this.#edges.push(this.#time);
+      const blocks = entry.pem.match(/-----BEGIN X509 CRL-----[^-]*-----END X509 CRL-----/g);
+      return blocks?.map((block) => `${block}\n`) ?? fail(`${path}.pem`, 'holds no "X509 CRL" block');
+    }
+    const revoked = (entry.revoked ?? []).map((each) => this.#make(each));
+    const { pem, dates } = at(path, () => this.materials.crl(entry, this.#make(entry.issuer), revoked));
+    this.#edges.push(...dates.map(seconds));
+    return [pem];
+  }
+
+  /** This name, and those of its issuers below the root. */
+  #withIntermediates(name: string): string[] {
+    const issuerOf = (of: string) => (this.#entry(of) as DescribedCertificate).issuer;
+    const issuer = issuerOf(name);
+    return [name, ...(issuer !== undefined && issuerOf(issuer) !== undefined ? this.#withIntermediates(issuer) : [])];
+  }
+
+  #key(name: string): string | undefined {
+    const entry = this.#entry(name);
+    return "pem" in entry ? entry.key : this.#make(name).issued.key;
+  }
+
+  #side(role: Role): ResolvedSide {
+    const settings: ClientSettings & ServerSettings = this.scenario[role];
+    const { cert = [], trust, crls = [], clientCAs, verify = {}, host = "localhost", ...rest } = settings;
+    const sent = typeof cert === "string" ? this.#withIntermediates(cert) : cert;
+    const defaultMode = role === "client" ? SSL_VERIFY_PEER : SSL_VERIFY_NONE;
+    let flags = joinFlags(verify.flags);
+    if (crls.length > 0 && !(flags & X509_V_FLAG_CRL_CHECK)) flags |= X509_V_FLAG_CRL_CHECK | X509_V_FLAG_CRL_CHECK_ALL;
+    return {
+      chain: this.#certificates(sent),
+      key: sent[0] === undefined ? undefined : this.#key(sent[0]),
+      trust: this.#certificates(trust),
+      crls: crls.flatMap((name) => this.#crls(name)),
+      clientCAs: this.#certificates(clientCAs),
+      host: role === "client" && host !== null ? at("scenario.client.host", () => parseHost(host).name) : undefined,
+      postHandshakeAuth: false,
+      ...rest,
+      verify: {
+        mode: verify.mode ? joinFlags(verify.mode) : defaultMode,
+        depth: verify.depth,
+        flags,
+        hostFlags: joinFlags(verify.hostFlags),
+        callback: (verify.callback ?? []).map(resolveRule),
+      },
+    };
+  }
+
+  /** Engines disagree about the very second of an edge, so the window stops short of it. */
+  #timeWindow(): [number, number] {
+    const time = this.#time;
+    const from = Math.max(0, ...this.#edges.filter((edge) => edge <= time).map((edge) => edge + 1));
+    const to = Math.min(END_OF_9999, ...this.#edges.filter((edge) => edge >= time).map((edge) => edge - 1));
+    return from > to ? [time, time] : [from, to];
+  }
+
+  resolve(): ResolvedScenario {
+    const { seed = "", steps = ["handshake"] } = this.scenario;
+    const [client, server] = [this.#side("client"), this.#side("server")];
+    return { time: this.#time, timeWindow: this.#timeWindow(), seed, client, server, steps: steps.map(resolveStep) };
+  }
+}
+
+const throughJson = <T>(value: T): T => JSON.parse(JSON.stringify(value));
+
+/** Takes a checked scenario. Both it and the result go through JSON, so that a field is either set or absent. */
+export function resolve(scenario: Scenario, materials: Materials): ResolvedScenario {
+  return throughJson(new Resolution(throughJson(scenario), materials).resolve());
+}
