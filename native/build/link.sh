@@ -1,5 +1,7 @@
 # Compiles the shim and links it with OpenSSL into a standalone module.
 
+. "$ROOT/native/build/tuned.sh"
+
 STACK_BYTES=$((512 * 1024))
 # At most 2 GiB, so that every pointer is a positive 32-bit number in JavaScript.
 MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
@@ -29,15 +31,19 @@ link_module() {
   wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers
 }
 
-link_stock() {
-  say "linking the module"
+link_modules() {
+  say "linking"
   compile_shim
   link_module openssl-stock.wasm ./*.o
+  [ -z "$KERNELS" ] || link_module openssl.wasm ./*.o "$KERNELS"/*.o
 }
 
-# Sets MODULES, a folder that holds the linked modules.
+# Sets MODULES, a folder that holds the linked modules and the shim's objects.
 build_modules() {
   shim_cflags
-  MODULES=$CACHE/module-$(key "$(basename "$OPENSSL_BUILD")" "$(cd "$ROOT/native" && contents ./*.[ch] exports build)")
-  cached "$MODULES" link_stock
+  KERNELS=
+  if has_kernels; then build_kernels; fi
+  MODULES=$CACHE/module-$(key "$(basename "$OPENSSL_BUILD")" "$(basename "$KERNELS")" \
+    "$(cd "$ROOT/native" && contents ./*.[ch] exports build)")
+  cached "$MODULES" link_modules
 }

@@ -1,0 +1,52 @@
+# What openssl.wasm has and openssl-stock.wasm hasn't: the kernels, and the few upstream files that hold their hooks,
+# compiled a second time. `build_kernels` sets KERNELS, a folder of objects to link ahead of the libraries.
+
+# Each line is an upstream file and the flags that it gets.
+RECOMPILED=(
+  "crypto/poly1305/poly1305.c -DPOLY1305_ASM"
+  "crypto/modes/gcm128.c -DGHASH_ASM"
+  "providers/implementations/ciphers/cipher_aes_hw.c -DAES_CTR_ASM"
+  "providers/implementations/ciphers/cipher_aes_gcm_hw.c -DAES_CTR_ASM"
+  # A build without assembly already has a stub called bn_mul_mont.
+  "crypto/bn/bn_mont.c -DOPENSSL_BN_ASM_MONT -Dbn_mul_mont=wasm_mul_mont"
+  "crypto/bn/bn_exp.c -DOPENSSL_BN_ASM_MONT -DOPENSSL_BN_ASM_MONT5 -Dbn_mul_mont=wasm_mul_mont"
+  "crypto/ec/ec_cvt.c -DOPENSSL_BN_ASM_MONT"
+  "crypto/ec/ec_curve.c -DECP_NISTZ256_ASM"
+  "crypto/ec/ec_lib.c -DECP_NISTZ256_ASM"
+  # The second flag keeps upstream's point formulas, in C, over our field.
+  "crypto/ec/ecp_nistz256.c -DECP_NISTZ256_ASM -DECP_NISTZ256_REFERENCE_IMPLEMENTATION"
+  # Upstream splits Keccak's 64-bit lanes where pointers have 32 bits, except on a list of CPUs. This joins the list.
+  "crypto/sha/keccak1600.c -D__mips64"
+)
+
+# The hooks are no public interface, so they are used only in the series that the kernels are tested with.
+has_kernels() { [[ $SOURCE_VERSION == 3.5.* ]]; }
+
+# Sets INTERNAL_CFLAGS, for C that includes OpenSSL's internal headers.
+internal_cflags() {
+  local folder
+  INTERNAL_CFLAGS=("${WASM_CFLAGS[@]}" -DNDEBUG)
+  for folder in include . crypto providers/common/include providers/implementations/include providers/fips/include; do
+    INTERNAL_CFLAGS+=(-isystem "$OPENSSL_BUILD/$folder" -isystem "$SOURCE/$folder")
+  done
+}
+
+compile_kernels() {
+  local line file flags
+  say "compiling the kernels"
+  for line in "${RECOMPILED[@]}"; do
+    read -r file flags <<<"$line"
+    # shellcheck disable=SC2086
+    wasm-cc "${INTERNAL_CFLAGS[@]}" -msimd128 -DOPENSSL_BUILDING_OPENSSL $flags -c "$SOURCE/$file" \
+      -o "upstream-$(basename "$file" .c).o"
+  done
+  for file in "$ROOT"/native/kernels/*.c; do
+    wasm-cc "${INTERNAL_CFLAGS[@]}" -msimd128 -Wall -Wextra -Werror -c "$file" -o "$(basename "$file" .c).o"
+  done
+}
+
+build_kernels() {
+  internal_cflags
+  KERNELS=$CACHE/kernels-$(key "$(basename "$OPENSSL_BUILD")" "$(cd "$ROOT/native" && contents kernels build/tuned.sh)")
+  cached "$KERNELS" compile_kernels
+}
