@@ -18,8 +18,11 @@ export async function init(options) {
   return instance;
 }
 
+/** What `openssl.sys` can read by file name. */
+export const files = new Map();
+
 /** An instance that a file's tests share. */
-export const openssl = await realInit({ wasm });
+export const openssl = await realInit({ wasm, files });
 
 function liveHandles(instance) {
   try {

@@ -9,7 +9,7 @@ import { fileURLToPath } from "node:url";
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const FILE_TIMEOUT = 40 * 60_000;
 /** These test the build, the tools or the packed package, or load both binaries themselves, so they run once. */
-const ONCE = /^test\/(project|runtimes|playground|kernels)\//;
+const ONCE = /^test\/(project|runtimes|playground|kernels)\/|\.once\.test\.js$/;
 
 function find(folder, pattern) {
   return readdirSync(join(root, folder), { withFileTypes: true }).flatMap((entry) => {
