@@ -1,0 +1,68 @@
+// Holds a page of Markdown to what it says. docs/building.md gives the rules for writers.
+import assert from "node:assert/strict";
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { clientLeaf, root, serverLeaf } from "../support/tls.js";
+import { ROOT, run, temporaryFolder } from "../support/workspace.js";
+import { anchorsOf, relativeLinksOf } from "./markdown.js";
+
+const RECORDER = new URL("record-logs.js", import.meta.url).href;
+
+const oneLine = (text) => text.trim().replace(/\s+/g, " ");
+
+/** In a comment, … stands for any text. */
+function matches(comment, text) {
+  const parts = oneLine(comment).split("…");
+  const escaped = parts.map((part) => part.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
+  return new RegExp(`^${escaped.join(".*")}$`).test(oneLine(text));
+}
+
+/** Runs a block as a user's module. Each `console.log(x); // text` must print that text at least once. */
+export async function runSample({ code, line: fenceLine }) {
+  const folder = temporaryFolder({
+    // Padded, so that a stack trace gives the page's own line numbers.
+    "sample.mjs": "\n".repeat(fenceLine) + code,
+    "logs.jsonl": "",
+    "ca.pem": root.pem,
+    "server.pem": serverLeaf.cert,
+    "server.key": serverLeaf.key,
+    "client.pem": clientLeaf.cert,
+    "client.key": clientLeaf.key,
+  });
+  mkdirSync(join(folder, "node_modules"));
+  symlinkSync(ROOT, join(folder, "node_modules/libssl-wasm"));
+  const { status, stdout, stderr } = await run(process.execPath, ["--import", RECORDER, "sample.mjs"], { cwd: folder });
+  assert.ok(status === 0, `the sample ended with status ${status}:\n${stdout}${stderr}`);
+
+  const logs = readFileSync(join(folder, "logs.jsonl"), "utf8").split("\n").filter(Boolean).map(JSON.parse);
+  code.split("\n").forEach((source, index) => {
+    const comment = /console\.log\(.*?\)[;,]? +\/\/ (.*)$/.exec(source)?.[1];
+    if (comment === undefined) return;
+    const line = fenceLine + 1 + index;
+    const printed = logs.filter((log) => log.line === line).map((log) => log.text);
+    assert.ok(
+      printed.some((text) => matches(comment, text)),
+      `line ${line} says "${comment}" but printed ${printed.map((text) => `"${text}"`).join(", ") || "nothing"}`,
+    );
+  });
+}
+
+/** The block must be whole lines of its file, all shifted left by the same amount or not at all. */
+export function checkExcerpt({ code, file }) {
+  const source = `\n${readFileSync(join(ROOT, file), "utf8")}`;
+  const indents = new Set(source.match(/^[ \t]*/gm));
+  const found = [...indents].some((indent) => source.includes(`\n${code.replace(/^(?=.)/gm, indent)}`));
+  assert.ok(found && code.trim() !== "", `the block is not an excerpt of ${file}`);
+}
+
+/** The relative links of the page at `path` that lead nowhere, as "line: target". */
+export function brokenLinks(path) {
+  return relativeLinksOf(readFileSync(path, "utf8"))
+    .filter(({ target }) => {
+      const [file, anchor] = target.split("#").map(decodeURIComponent);
+      const linked = file === "" ? path : join(dirname(path), file);
+      if (!existsSync(linked)) return true;
+      return anchor !== undefined && linked.endsWith(".md") && !anchorsOf(readFileSync(linked, "utf8")).has(anchor);
+    })
+    .map(({ line, target }) => `${line}: ${target}`);
+}
