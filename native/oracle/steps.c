@@ -81,6 +81,8 @@ static void connect_again(bool resume)
 
 static void send_text(side *self, const char *text, size_t repeat)
 {
+    /* As the library does. Given more at once, some assembly ciphers would cut the records otherwise. */
+    enum { WRITE_BYTES = 16384 };
     size_t length = strlen(text);
     char *data = malloc(length * repeat + 1);
 
@@ -88,8 +90,10 @@ static void send_text(side *self, const char *text, size_t repeat)
         broken("out of memory");
     for (size_t i = 0; i < repeat; i++)
         memcpy(data + i * length, text, length);
-    if (length > 0)
-        succeeded(self, SSL_write(self->ssl, data, (int)(length * repeat)));
+    for (size_t at = 0, total = length * repeat; at < total; at += WRITE_BYTES) {
+        if (!succeeded(self, SSL_write(self->ssl, data + at, total - at < WRITE_BYTES ? (int)(total - at) : WRITE_BYTES)))
+            break;
+    }
     free(data);
 }
 

@@ -16,6 +16,7 @@ export type {
   ResolvedScenario,
   ResolvedSide,
   Scenario,
+  ScenarioInput,
   ServerSettings,
   Step,
 } from "./scenario/types.js";

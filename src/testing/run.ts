@@ -8,6 +8,13 @@ export function engineError(name: string, problem: string, cause?: unknown): Ope
   return new OpenSSLError("ERR_ENGINE", `${name} ${problem}`, cause === undefined ? {} : { cause });
 }
 
+export function checkEngine(engine: Engine): Engine {
+  if (engine instanceof Promise) throw new TypeError("an engine is a Promise: await it first");
+  if (typeof engine?.name !== "string" || !Array.isArray(engine.reports) || typeof engine.run !== "function")
+    throw new TypeError("an engine must have a name, a list of the parts that it reports, and a run function");
+  return engine;
+}
+
 function isWire(wire: unknown): boolean {
   const isRecord = (record: unknown) =>
     isObject(record) && typeof record.hex === "string" && !/[^0-9a-f]/.test(record.hex);
@@ -31,7 +38,7 @@ export async function runEngine(engine: Engine, scenario: ResolvedScenario): Pro
     if (missing) throw engineError(name, `says that it reports ${missing}, but left it out of step ${index}`);
     if (reports.includes("wire") && !isWire(step.wire))
       throw engineError(name, `must give the wire of step ${index} as a list of { from, hex }, in lower case`);
-    return { do: planned.do, ...step };
+    return { ...step, do: planned.do };
   });
   return { version: 1, engine: name, reports, steps };
 }

@@ -4,20 +4,20 @@ import type { Init } from "../openssl.js";
 import { type DiffOptions, type DiffReport, diffEngines } from "./diff/diff.js";
 import { startWasmEngine, type WasmEngineOptions } from "./engines/wasm.js";
 import { startInstance } from "./instance.js";
-import { runEngine } from "./run.js";
+import { checkEngine, runEngine } from "./run.js";
 import { Materials } from "./scenario/materials.js";
 import { parseScenario } from "./scenario/parse.js";
 import { resolve } from "./scenario/resolve.js";
-import type { ResolvedScenario, Scenario } from "./scenario/types.js";
+import type { ResolvedScenario, ScenarioInput } from "./scenario/types.js";
 import type { Engine, Trace } from "./trace.js";
 
 export interface Tester {
   /** This library as an engine, with any build of it. */
   wasmEngine(options?: WasmEngineOptions): Promise<Engine>;
   /** Checks a scenario and makes its certificates: this is what an engine gets. */
-  resolveScenario(scenario: Scenario | string): Promise<ResolvedScenario>;
+  resolveScenario(scenario: ScenarioInput): Promise<ResolvedScenario>;
   /** Runs a scenario, by default on this library. If the engine can't, it rejects with the code ERR_UNSUPPORTED. */
-  runScenario(scenario: Scenario | string, engine?: Engine): Promise<Trace>;
+  runScenario(scenario: ScenarioInput, engine?: Engine): Promise<Trace>;
   /** Runs scenarios on two engines, and shrinks those on which they part. */
   diff(a: Engine, b: Engine, options?: DiffOptions): Promise<DiffReport>;
 }
@@ -37,17 +37,17 @@ function lazily<T>(start: () => Promise<T>): () => Promise<T> {
 export function createTester(init: Init): Tester {
   const materials = lazily(async () => new Materials(await startInstance(init)));
   const defaultEngine = lazily(() => startWasmEngine(init, {}));
-  const resolveScenario = async (scenario: Scenario | string) => resolve(parseScenario(scenario), await materials());
+  const resolveScenario = async (scenario: ScenarioInput) => resolve(parseScenario(scenario), await materials());
   return {
     wasmEngine: (options = {}) => startWasmEngine(init, options),
     resolveScenario,
     async runScenario(scenario, given) {
       const resolved = await resolveScenario(scenario);
-      const engine = given ?? (await defaultEngine());
+      const engine = given === undefined ? await defaultEngine() : checkEngine(given);
       const result = await runEngine(engine, resolved);
       if ("steps" in result) return result;
       throw new OpenSSLError("ERR_UNSUPPORTED", `${engine.name} can't run this scenario: ${result.unsupported}`);
     },
-    diff: (a, b, options = {}) => diffEngines(resolveScenario, a, b, options),
+    diff: async (a, b, options = {}) => diffEngines(resolveScenario, checkEngine(a), checkEngine(b), options),
   };
 }

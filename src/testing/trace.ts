@@ -1,4 +1,5 @@
 /** What running a scenario shows, and what runs one. docs/scenarios.md is the reference. */
+import { InputError, quote } from "../errors.js";
 import type { ResolvedScenario, Role, StepName } from "./scenario/types.js";
 
 export interface CallbackCall {
@@ -112,12 +113,12 @@ export interface Engine {
 }
 
 /** The parts that these names stand for. */
-export function expandParts(names: readonly string[]): Part[] {
+export function expandParts(names: readonly string[], option = "reports"): Part[] {
   const covers = (name: string, part: Part) => part === name || part.endsWith(`.${name}`);
   for (const name of names) {
     if (PARTS.some((part) => covers(name, part))) continue;
     const known = [...SIDE_FIELDS, "messages", "wire"].join(", ");
-    throw new TypeError(`${JSON.stringify(name)} is not a part of a trace. The parts are ${known}`);
+    throw new InputError(option, `${quote(String(name))} is not a part of a trace. The parts are ${known}`);
   }
   return PARTS.filter((part) => names.some((name) => covers(name, part)));
 }

@@ -1,4 +1,6 @@
 /** Finds the first point at which two traces part. */
+import { InputError } from "../../errors.js";
+import { aString, checkOptions, listOf } from "../../options.js";
 import { isObject, quote } from "../scenario/shape.js";
 import type { StepName } from "../scenario/types.js";
 import { expandParts, type Part, type PartName, readPart, type Trace, type WireRecord } from "../trace.js";
@@ -58,9 +60,11 @@ function compareWire(a: WireRecord[], b: WireRecord[]): Place | undefined {
 
 /** The parts that both sides report, less those to ignore. With none left, nothing could ever differ, so it throws. */
 export function sharedParts(a: readonly PartName[], b: readonly PartName[], ignore: readonly PartName[]): Part[] {
-  const [second, ignored] = [expandParts(b), expandParts(ignore)];
-  const parts = expandParts(a).filter((part) => second.includes(part) && !ignored.includes(part));
-  if (parts.length === 0) throw new TypeError("there is no part of a trace that both engines report and that counts");
+  const [second, ignored] = [expandParts(b), expandParts(ignore, "ignore")];
+  const shared = expandParts(a).filter((part) => second.includes(part));
+  if (shared.length === 0) throw new InputError("reports", "the two engines have no part of a trace in common");
+  const parts = shared.filter((part) => !ignored.includes(part));
+  if (parts.length === 0) throw new InputError("ignore", "leaves nothing to compare");
   return parts;
 }
 
@@ -68,9 +72,10 @@ export function sharedParts(a: readonly PartName[], b: readonly PartName[], igno
 export function compareTraces(
   a: Trace,
   b: Trace,
-  options: { ignore?: readonly PartName[] } = {},
+  options: { ignore?: readonly PartName[] | undefined } = {},
 ): Difference | undefined {
-  const parts = sharedParts(a.reports, b.reports, options.ignore ?? []);
+  const { ignore = [] } = checkOptions(options, { ignore: listOf(aString) });
+  const parts = sharedParts(a.reports, b.reports, ignore);
   const longer = a.steps.length < b.steps.length ? b : a;
   for (const [step, { do: name }] of longer.steps.entries()) {
     const [first, second] = [a.steps[step], b.steps[step]];

@@ -1,28 +1,32 @@
 /** Runs scenarios on two engines and collects where they part. */
+import { isBytes } from "../../../bindings/errors.js";
+import { InputError } from "../../errors.js";
+import { aBoolean, aFunction, aString, checkOptions, expect, listOf, type Schema } from "../../options.js";
 import { runEngine } from "../run.js";
-import type { ResolvedScenario, Scenario } from "../scenario/types.js";
+import { parseScenario } from "../scenario/parse.js";
+import type { ResolvedScenario, Scenario, ScenarioInput } from "../scenario/types.js";
 import { type Engine, PARTS, type Part, type PartName, ROLES, type Trace } from "../trace.js";
 import { compareTraces, type Difference, sharedParts } from "./compare.js";
-import { type Dimension, generateScenario } from "./generate.js";
+import { aSeed, type Dimension, generateScenario, someDimensions } from "./generate.js";
 import { shrink } from "./shrink.js";
 
 export interface DiffOptions {
   /** What to run. By default, scenarios are generated. */
-  scenarios?: Iterable<Scenario>;
+  scenarios?: Iterable<ScenarioInput> | undefined;
   /** How many to generate: 100 by default. */
-  count?: number;
+  count?: number | undefined;
   /** Number `n`, from 0, is `generateScenario(`${seed}/${n}`)`. The default is "0". */
-  seed?: string | number;
+  seed?: string | number | undefined;
   /** What the generator varies: everything by default. */
-  vary?: readonly Dimension[];
+  vary?: readonly Dimension[] | undefined;
   /** Parts to leave out of the comparison. */
-  ignore?: readonly PartName[];
+  ignore?: readonly PartName[] | undefined;
   /** `false` skips the shrinking. */
-  shrink?: boolean;
+  shrink?: boolean | undefined;
   /** Stops after this many differences and errors: 1 by default. May be `Infinity`. */
-  maxFindings?: number;
+  maxFindings?: number | undefined;
   /** Called after each scenario, before any shrinking. */
-  onResult?: (result: ScenarioResult) => void;
+  onResult?: ((result: ScenarioResult) => void) | undefined;
 }
 
 export type ScenarioResult = { index: number; scenario: Scenario } & Outcome;
@@ -56,18 +60,32 @@ export interface DiffReport {
 export type Resolver = (scenario: Scenario) => Promise<ResolvedScenario>;
 
 function* generated({ count = 100, seed = "0", vary }: DiffOptions): Generator<Scenario> {
-  for (let index = 0; index < count; index++) yield generateScenario(`${seed}/${index}`, vary ? { vary } : {});
+  for (let index = 0; index < count; index++) yield generateScenario(`${seed}/${index}`, { vary });
 }
 
-function checkOptions(options: DiffOptions): void {
-  for (const name of ["count", "maxFindings"] as const) {
-    const value = options[name] ?? 1;
-    if (!(Number.isInteger(value) || value === Infinity) || value < 1)
-      throw new TypeError(`${name} must be a whole number from 1 up`);
-  }
+const aLimit = expect(
+  "a whole number from 1 up",
+  (value) => (Number.isInteger(value) || value === Infinity) && Number(value) >= 1,
+);
+const isList = (value: unknown) => typeof value === "object" && Symbol.iterator in Object(value) && !isBytes(value);
+
+const schema: Schema<DiffOptions> = {
+  scenarios: expect("a list of scenarios", isList),
+  count: aLimit,
+  seed: aSeed,
+  vary: someDimensions,
+  ignore: listOf(aString),
+  shrink: aBoolean,
+  maxFindings: aLimit,
+  onResult: aFunction,
+};
+
+function checkDiffOptions(given: DiffOptions): DiffOptions {
+  const options = checkOptions(given, schema);
   const useless = (["count", "seed", "vary"] as const).find((name) => options[name] !== undefined);
   if (options.scenarios && useless)
-    throw new TypeError(`${useless} is for the generator: give it or scenarios, not both`);
+    throw new InputError(useless, "is for the generator: give it or scenarios, not both");
+  return options;
 }
 
 async function runBoth(engines: Engine[], scenario: ResolvedScenario, ignore: readonly PartName[]): Promise<Outcome> {
@@ -109,8 +127,8 @@ function countUnsupported(report: DiffReport, engine: string, reason: string): v
   else report.unsupported.push({ engine, reason, count: 1 });
 }
 
-export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, options: DiffOptions): Promise<DiffReport> {
-  checkOptions(options);
+export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given: DiffOptions): Promise<DiffReport> {
+  const options = checkDiffOptions(given);
   const { ignore = [], maxFindings = 1 } = options;
   const compared = sharedParts(a.reports, b.reports, ignore);
   const run = async (scenario: Scenario) => runBoth([a, b], await resolve(scenario), ignore);
@@ -144,7 +162,8 @@ export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, optio
     unsupported: [],
     errors: [],
   };
-  for (const scenario of options.scenarios ?? generated(options)) {
+  for (const input of options.scenarios ?? generated(options)) {
+    const scenario = parseScenario(input);
     const index = report.ran++;
     const outcome = await run(scenario);
     options.onResult?.({ index, scenario, ...outcome });

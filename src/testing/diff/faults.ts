@@ -71,6 +71,7 @@ export const FAULTS: Record<string, Fault> = {
   },
   selfSigned({ leaf, links, sender, verifier }, random) {
     delete leaf.issuer;
+    delete leaf.digest;
     sender.cert = names(links.slice(0, 1));
     if (random.chance(0.3)) verifier.trust = sender.cert;
   },
@@ -122,7 +123,8 @@ export const FAULTS: Record<string, Fault> = {
     allowWeak(chain);
   },
   weakDigest(chain) {
-    if (!/^(RSA|P)-/.test(chain.links[1]?.certificate.key ?? "P-256")) return;
+    const signer = chain.leaf.issuer === undefined ? chain.leaf : chain.links[1]?.certificate;
+    if (!/^(RSA|P)-/.test(signer?.key ?? "P-256")) return;
     chain.leaf.digest = "SHA1";
     allowWeak(chain);
   },

@@ -1,5 +1,6 @@
 /** Makes scenarios from a seed. Certificates come from a small set of descriptions, so that most are made only once. */
 
+import { checkOptions, expect, listOf, oneOf } from "../../options.js";
 import type { Version } from "../../tls/types.js";
 import type { CallbackRule, DescribedCrl, Role, Scenario, SideSettings, Step } from "../scenario/types.js";
 import { ROLES } from "../trace.js";
@@ -18,6 +19,9 @@ export const DIMENSIONS = [
   "steps",
 ] as const;
 export type Dimension = (typeof DIMENSIONS)[number];
+
+export const aSeed = expect("a string or a number", (value) => typeof value === "string" || typeof value === "number");
+export const someDimensions = listOf(oneOf(...DIMENSIONS));
 
 const CLASSIC_KEYS = ["P-256", "P-256", "RSA-2048", "P-384", "Ed25519"];
 const GROUPS = ["X25519", "P-256", "X25519MLKEM768", "P-384", "X25519:P-256", "P-256:X25519", "X25519MLKEM768:X25519"];
@@ -169,12 +173,12 @@ function chooseSteps(draft: Draft): void {
 }
 
 /** The same seed and options give the same scenario within one release of this package. */
-export function generateScenario(seed: string | number, options: { vary?: readonly Dimension[] } = {}): Scenario {
-  const { vary = DIMENSIONS } = options;
-  for (const name of vary) {
-    if (!DIMENSIONS.includes(name))
-      throw new TypeError(`can't vary ${JSON.stringify(name)}: the choices are ${DIMENSIONS.join(", ")}`);
-  }
+export function generateScenario(
+  seed: string | number,
+  options: { vary?: readonly Dimension[] | undefined } = {},
+): Scenario {
+  aSeed(seed, "seed");
+  const { vary = DIMENSIONS } = checkOptions(options, { vary: someDimensions });
   const random = new Random(String(seed));
   const scenario: Scenario = { version: 1, seed: String(seed), certificates: {}, crls: {}, client: {}, server: {} };
   const varies = (dimension: Dimension, probability: number) => vary.includes(dimension) && random.chance(probability);

@@ -3,13 +3,14 @@ import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { printable } from "../../errors.js";
+import { anInteger, aString, checkOptions, listOf } from "../../options.js";
 import { engineError } from "../run.js";
 import { isObject, quote } from "../scenario/shape.js";
 import { type Engine, type EngineResult, expandParts } from "../trace.js";
 
 export interface ProgramOptions {
   /** Milliseconds to wait for each line: 30,000 by default. */
-  timeout?: number;
+  timeout?: number | undefined;
 }
 
 /** A pipe to a child is a socket, which can be told not to keep Node running. */
@@ -95,8 +96,11 @@ async function start(command: string, args: readonly string[], timeout: number) 
 export async function programEngine(
   command: string,
   args: readonly string[] = [],
-  { timeout = 30_000 }: ProgramOptions = {},
+  options: ProgramOptions = {},
 ): Promise<Engine> {
+  aString(command, "command");
+  listOf(aString)(args, "args");
+  const { timeout = 30_000 } = checkOptions(options, { timeout: anInteger(1) });
   const first = await start(command, args, timeout);
   let program: Program | undefined = first.program;
   let queue: Promise<unknown> = Promise.resolve();

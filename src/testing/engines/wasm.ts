@@ -3,6 +3,7 @@ import { toUtf8 } from "../../../bindings/heap.js";
 import type { WasmSource } from "../../../bindings/loader.js";
 import { InputError } from "../../errors.js";
 import type { Init } from "../../openssl.js";
+import { anything, aString, checkOptions } from "../../options.js";
 import { type ReplayInstance, startInstance } from "../instance.js";
 import type { ResolvedScenario, Role, Step } from "../scenario/types.js";
 import {
@@ -67,7 +68,7 @@ function settle({ client, server }: Sides): WireRecord[] {
   return wire;
 }
 
-export function runOn(instance: ReplayInstance, scenario: ResolvedScenario): EngineResult {
+function runOn(instance: ReplayInstance, scenario: ResolvedScenario): EngineResult {
   const made: Side[] = [];
   const messages: Message[] = [];
   const steps: StepTrace[] = [];
@@ -92,7 +93,8 @@ export function runOn(instance: ReplayInstance, scenario: ResolvedScenario): Eng
   }
 }
 
-export async function startWasmEngine(init: Init, { wasm, name }: WasmEngineOptions): Promise<Engine> {
+export async function startWasmEngine(init: Init, options: WasmEngineOptions): Promise<Engine> {
+  const { wasm, name } = checkOptions(options, { wasm: anything, name: aString });
   const instance = await startInstance(init, wasm);
   return {
     name: name ?? `wasm ${instance.openssl.version.split(" ", 2).join(" ")}`,

@@ -1,7 +1,8 @@
 /** Checks that a value is a scenario. */
+import { isBytes } from "../../../bindings/errors.js";
 import * as constants from "../../../bindings/generated/constants.js";
-import { printable } from "../../errors.js";
 import { ROLES } from "../trace.js";
+import { readJson } from "./json.js";
 import {
   boolean,
   type Check,
@@ -181,21 +182,14 @@ function checkSteps({ steps }: Scenario): void {
   }
 }
 
-function parseJson(json: string): unknown {
-  try {
-    return JSON.parse(json.replace(/^\uFEFF/, ""));
-  } catch (error) {
-    return fail("the scenario", `is not JSON: ${printable((error as Error).message)}`);
-  }
-}
-
-/** Checks a scenario, given as JSON text or as a value. Throws an error with the code ERR_SCENARIO that names the field. */
+/** Checks a scenario: a value, JSON text, or a file's bytes. An error has the code ERR_SCENARIO and names the field. */
 export function parseScenario(input: unknown): Scenario {
-  const value = typeof input === "string" ? parseJson(input) : input;
+  const given = input instanceof ArrayBuffer ? new Uint8Array(input) : input;
+  const value = typeof given === "string" || isBytes(given) ? readJson(given) : given;
   expect("an object", isObject)(value, "the scenario");
   const fields = value as Record<string, unknown>;
   if (fields.version === undefined) fail("scenario.version", 'is missing: add "version": 1');
-  expect("1, the only version that this release reads", (given) => given === 1)(fields.version, "scenario.version");
+  expect("1, the only version that this release reads", (number) => number === 1)(fields.version, "scenario.version");
   scenarioShape(fields)(value, "scenario");
   const scenario = value as Scenario;
   checkCertificates(scenario);

@@ -21,6 +21,9 @@ export interface Scenario {
   steps?: (Step | StepName)[];
 }
 
+/** A scenario, its JSON text, or the bytes of its file. */
+export type ScenarioInput = Scenario | string | Uint8Array | ArrayBuffer;
+
 export interface DescribedCertificate {
   /** Another certificate's name. Without one it is self-signed. */
   issuer?: string;
