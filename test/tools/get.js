@@ -1,0 +1,84 @@
+// Finds the programs that tests and examples run, and fetches those that are missing into the cache.
+import { execFile } from "node:child_process";
+import { accessSync, constants, existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { promisify } from "node:util";
+
+export class MissingTool extends Error {}
+
+/** For each program: its place in Debian's packages, then the packages. */
+const DEBIAN = {
+  chromium: ["/usr/lib/chromium/chromium", "chromium", "fonts-dejavu-core"],
+  curl: ["/usr/bin/curl", "curl"],
+  "firefox-esr": ["/usr/lib/firefox-esr/firefox-esr", "firefox-esr", "fonts-dejavu-core"],
+  "gnutls-cli": ["/usr/bin/gnutls-cli", "gnutls-bin"],
+  "gnutls-serv": ["/usr/bin/gnutls-serv", "gnutls-bin"],
+  nginx: ["/usr/sbin/nginx", "nginx"],
+  openssl: ["/usr/bin/openssl", "openssl"],
+  websockify: ["/usr/bin/websockify", "websockify"],
+};
+
+const { platform, arch } = process;
+const pick = (x64, arm64) => (arch === "x64" ? x64 : arm64);
+
+/** For each program, its place in node_modules. */
+const NPM = {
+  bun: `@oven/bun-${platform}-${pick("x64", "aarch64")}/bin/bun`,
+  deno: `@deno/${platform}-${arch}${platform === "linux" ? "-glibc" : ""}/deno`,
+  esbuild: `@esbuild/${platform}-${arch}/bin/esbuild`,
+  "node-20": `node-20-${platform}-${arch}/bin/node`,
+  "node-lts": `node-lts-${platform}-${arch}/bin/node`,
+  vite: "vite/bin/vite.js",
+  workerd: `@cloudflare/workerd-${platform}-${pick("64", "arm64")}/bin/workerd`,
+};
+
+const answers = new Map();
+
+function get(what, ...args) {
+  const key = args.join(" ");
+  if (!answers.has(key)) {
+    const answer = promisify(execFile)(fileURLToPath(new URL("get.sh", import.meta.url)), args).then(
+      ({ stdout }) => stdout.trim(),
+      (error) => Promise.reject(new MissingTool(`can't get ${what}: ${(error.stderr || error.message).trim()}`)),
+    );
+    answers.set(key, answer);
+  }
+  return answers.get(key);
+}
+
+function isExecutable(path) {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function entry(table, name) {
+  if (!Object.hasOwn(table, name)) throw new Error(`${name} is none of ${Object.keys(table).join(", ")}`);
+  return table[name];
+}
+
+/** The path of a program: the one on PATH, or else Debian's, behind a script that gives it its libraries. */
+export async function debianProgram(name) {
+  const packages = entry(DEBIAN, name);
+  const installed = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, name));
+  return installed.find(isExecutable) ?? get(name, "debian", ...packages);
+}
+
+const npmFolder = () => get("the packages of test/tools/package.json", "npm");
+
+/** The path of a program from this folder's package.json. */
+export async function npmTool(name) {
+  const path = join(await npmFolder(), "node_modules", entry(NPM, name));
+  if (!existsSync(path)) throw new MissingTool(`npm has no ${name} for ${platform} on ${arch}`);
+  return path;
+}
+
+/** `import(name)`, for a package of this folder's package.json. */
+export async function importTool(name) {
+  const { default: importThere } = await import(pathToFileURL(join(await npmFolder(), "import.js")));
+  return importThere(name);
+}

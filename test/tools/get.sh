@@ -1,0 +1,55 @@
+#!/usr/bin/env bash
+# Gets a tool into the cache, without root, and prints where it is.
+#   get.sh npm                           the folder where this folder's package.json is installed
+#   get.sh debian FILE PACKAGE...        a script that runs FILE, a path inside these Debian packages
+set -euo pipefail
+TOOLS=$(cd "$(dirname "$0")" && pwd)
+. "$TOOLS/../../native/build/common.sh"
+. "$ROOT/native/build/apt.sh"
+
+install_npm_tools() {
+  cp "$TOOLS"/package.json "$TOOLS"/package-lock.json .
+  # The programs come in per-platform packages, so no install script has to run.
+  logged npm.log npm ci --prefix "$PWD" --ignore-scripts --no-bin-links --include=optional --no-dry-run --global=false \
+    --prefer-offline --no-audit --no-fund
+  echo 'export default (name) => import(name);' >import.js
+}
+
+# write_launcher FILE LAUNCHER
+write_launcher() {
+  local root=$PWD/root libraries
+  [ -x "$root$1" ] || die "the packages have no $1"
+  libraries=$(printf '%s:' "$root"/usr/lib/*-linux-gnu*{,/pulseaudio,/blas,/lapack} "$root"/lib/*-linux-gnu*)
+  {
+    echo '#!/usr/bin/env bash'
+    printf 'export LD_LIBRARY_PATH=%q\n' "${libraries%:}"
+    printf 'export PYTHONPATH=%q\n' "$root/usr/lib/python3/dist-packages"
+    [ ! -d "$root/etc/fonts" ] || [ -d /etc/fonts ] || printf 'export FONTCONFIG_PATH=%q\n' "$root/etc/fonts"
+    [ ! -d "$root/usr/share/fonts" ] || printf 'export XDG_DATA_HOME=%q\n' "$root/usr/share"
+    printf 'exec'
+    # A script's first line names the system's Python, which may be missing.
+    if [ -x "$root/usr/bin/python3" ] && [ "$(head -c 18 "$root$1" | tr -d '\0')" = '#!/usr/bin/python3' ]; then
+      printf ' %q' "$root/usr/bin/python3"
+    fi
+    printf ' %q "$@"\n' "$root$1"
+  } >"$2.$$"
+  chmod +x "$2.$$"
+  mv "$2.$$" "$2"
+}
+
+case ${1:-} in
+  npm)
+    folder=$CACHE/tools-npm-$(key "$(cat "$TOOLS"/package*.json)" "$(declare -f install_npm_tools)")
+    cached "$folder" install_npm_tools
+    echo "$folder"
+    ;;
+  debian)
+    have apt-get || die "it isn't on PATH, and there is no apt-get to fetch it with."
+    folder=$CACHE/tools-$3-$(key "${@:3}")
+    cached "$folder" unpack_debian_packages "${@:3}"
+    cd "$folder"
+    write_launcher "$2" "$(basename "$2")"
+    echo "$folder/$(basename "$2")"
+    ;;
+  *) die "usage: get.sh npm | get.sh debian FILE PACKAGE..." ;;
+esac
