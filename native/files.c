@@ -93,6 +93,12 @@ int stat(const char *restrict path, struct stat *restrict out)
     return 0;
 }
 
+/* OpenSSL 3.0 calls this in a hashed folder. There are no links here. */
+int lstat(const char *restrict path, struct stat *restrict out)
+{
+    return stat(path, out);
+}
+
 int fstat(int descriptor, struct stat *out)
 {
     (void)descriptor, (void)out;
