@@ -96,8 +96,10 @@ export function checkOptions<T>(options: T, schema: Schema<T>, parent?: string):
       `no such option. ${meant ? `Did you mean ${meant}?` : `There are: ${known.join(", ")}`}`,
     );
   }
-  const checked: Record<string, unknown> = {};
+  // Nothing that another library has put on Object.prototype counts as an option.
+  const checked: Record<string, unknown> = Object.create(null);
   for (const [key, check] of Object.entries<Check>(schema)) {
+    if (key in Object.prototype && !Object.hasOwn(options as object, key)) continue;
     const value = (options as Record<string, unknown>)[key];
     if (value !== undefined) checked[key] = check(value, path(key));
   }
