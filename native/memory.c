@@ -13,7 +13,7 @@ extern unsigned char __heap_base;
 
 static size_t heap_end = (size_t)&__heap_base;
 static size_t page_limit;
-static size_t allocated_bytes, allocation_count, failing_allocation;
+static size_t allocated_bytes, allocation_count, failed_allocations, failing_allocation;
 
 /* Growing is slow and detaches the host's views, so it happens an eighth at a time where the limit allows. */
 static int grow_to(size_t pages)
@@ -52,6 +52,8 @@ static void *counted_malloc(size_t size, const char *file, int line)
     block = ++allocation_count == failing_allocation && failing_allocation != 0 ? NULL : malloc(size);
     if (block != NULL)
         allocated_bytes += malloc_usable_size(block);
+    else
+        failed_allocations++;
     return block;
 }
 
@@ -102,8 +104,25 @@ size_t shim_allocation_count(void)
     return allocation_count;
 }
 
+/* OpenSSL drops some failures from its error queue, and reports others as bad input. This count misses none. */
+size_t shim_failed_allocations(void)
+{
+    return failed_allocations;
+}
+
 /* For fault tests: the nth allocation from now fails, once. 0 calls that off. */
 void shim_fail_allocation(size_t nth)
 {
     failing_allocation = nth == 0 ? 0 : allocation_count + nth;
+}
+
+/*
+ * OpenSSL leaves keys and passphrases in the frames of functions that have returned. The stack comes first in memory
+ * and grows towards address 0, so those are all that lies below this frame. The fill is one instruction, with no frame.
+ */
+__attribute__((noinline)) void shim_wipe_stack(void)
+{
+    volatile uintptr_t lowest = 1;
+
+    __builtin_memset((void *)lowest, 0, (uintptr_t)&lowest - lowest);
 }

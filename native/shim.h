@@ -17,7 +17,21 @@
 int shim_use_allocator(size_t max_memory);
 size_t shim_allocated_bytes(void);
 size_t shim_allocation_count(void);
+size_t shim_failed_allocations(void);
 void shim_fail_allocation(size_t nth);
+void shim_wipe_stack(void);
+
+/* input.c */
+long shim_sequence_size(const void *buffer, long offset, long size);
+STACK_OF(X509) *shim_pkcs7_certificates(const PKCS7 *p7);
+STACK_OF(X509_CRL) *shim_pkcs7_crls(const PKCS7 *p7);
+void shim_free_safes(STACK_OF(PKCS7) *safes);
+void shim_free_bags(STACK_OF(PKCS12_SAFEBAG) *bags);
+long shim_decrypt_pem(char *headers, unsigned char *body, long size, char *passphrase);
+/* The iterations that deriving a key from the passphrase takes, up to INT_MAX, or -1 if that can't be told. */
+int shim_key_cost(const X509_SIG *key);
+int shim_safe_cost(const PKCS7 *safe);
+int shim_mac_cost(const PKCS12 *p12);
 
 /* platform.c */
 int shim_use_insecure_seed(const unsigned char *seed, size_t length);

@@ -1,0 +1,86 @@
+/** The encodings that stand between a file's bytes and its DER. */
+import { fromUtf8 } from "../../../bindings/heap.js";
+
+/** Whether bytes begin as DER does. Text may begin with 0x30 too, which is "0", but doesn't go on like this. */
+export function beginsAsDer([tag, length = 0, inner, , innermost]: Uint8Array): boolean {
+  const isIntegerOrOid = (byte: number | undefined): boolean => byte === 0x02 || byte === 0x06;
+  if (tag !== 0x30) return false;
+  return (length >= 0x80 && length <= 0x84) || isIntegerOrOid(inner) || (inner === 0x30 && isIntegerOrOid(innermost));
+}
+
+export function withoutByteOrderMark(bytes: Uint8Array): Uint8Array {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.subarray(3) : bytes;
+}
+
+/** The bytes of a string that has one character for each, as `atob` and Node's "latin1" give. */
+export function fromBinaryString(text: string): Uint8Array | undefined {
+  if (/[\u0100-\uffff]/.test(text)) return undefined;
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
+}
+
+/**
+ * All that matters in these files is ASCII, which UTF-16 and UTF-32 only pad with zeros. Dropping the zeros, unlike
+ * decoding by the byte-order mark, also reads a file whose encoding changes midway, as PowerShell's `>>` leaves it.
+ * The marks themselves come out as U+FEFF or U+FFFD.
+ */
+export function toText(contents: string | Uint8Array): string {
+  if (typeof contents === "string")
+    return contents.includes("\0") ? toText(new TextEncoder().encode(contents)) : contents;
+  if (!contents.includes(0)) return fromUtf8(contents);
+  const kept = new Uint8Array(contents.length);
+  let length = 0;
+  for (let index = 0; index < contents.length; index++) if (contents[index]) kept[length++] = contents[index] as number;
+  return fromUtf8(kept.subarray(0, length));
+}
+
+/** Undoes what JSON, a shell or a properties file does to PEM, once or several times over. */
+export function withoutEscapes(text: string): string {
+  if (!text.includes("\\") && !text.includes("`")) return text;
+  return text.replace(
+    /(?:\\{1,8}|`)(?:u00([0-7][\da-fA-F])|([/=:"'])|[nrt\s])/g,
+    (_, hex?: string, literal?: string) => (hex ? String.fromCharCode(Number.parseInt(hex, 16)) : (literal ?? "\n")),
+  );
+}
+
+export function fromPercentEncoding(text: string): string {
+  return text
+    .replace(/(BEGIN|END)\+[A-Z\d+]{1,64}-----/g, (marker) => marker.replaceAll("+", " "))
+    .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+const [INVALID, BLANK, PADDING] = [-1, -2, -3];
+const DIGITS = new Int8Array(128).fill(INVALID);
+for (const [value, digit] of [..."ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"].entries())
+  DIGITS[digit.charCodeAt(0)] = value;
+for (const blank of " \t\n\v\f\r") DIGITS[blank.charCodeAt(0)] = BLANK;
+DIGITS["=".charCodeAt(0)] = PADDING;
+
+/**
+ * Returns the bytes, or what is wrong. Unlike `atob`, it says what, skips Unicode's spaces, and carries on after
+ * padding, as joined files need.
+ */
+export function fromBase64(text: string): Uint8Array | string {
+  const MISCOUNTED = "its base64 has lost or gained characters";
+  const bytes = new Uint8Array(Math.floor((text.length * 3) / 4));
+  let [length, bits, digits, padding] = [0, 0, 0, 0];
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    const value = code < 128 ? (DIGITS[code] as number) : /[\s\u200b]/.test(text.charAt(index)) ? BLANK : INVALID;
+    if (value >= 0) {
+      if (padding > 0) return MISCOUNTED;
+      bits = (bits << 6) | value;
+      if (digits > 0) bytes[length++] = bits >> (6 - 2 * digits);
+      digits = (digits + 1) & 3;
+    } else if (value === PADDING) {
+      if (digits < 2) return MISCOUNTED;
+      if (digits + ++padding === 4) [digits, padding] = [0, 0];
+    } else if (value === INVALID) {
+      const name =
+        code > 32 && code < 127 ? `"${text[index]}"` : `U+${code.toString(16).toUpperCase().padStart(4, "0")}`;
+      return `the character ${name} is not base64`;
+    }
+  }
+  return digits === 1 || padding > 0 ? MISCOUNTED : bytes.subarray(0, length);
+}

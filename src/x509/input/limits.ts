@@ -1,0 +1,10 @@
+/** What one option may hold. docs/inputs.md gives the reasons. */
+export const MAX_BYTES = 128 << 20;
+/** Certificates, CRLs, keys and other blocks; and, counted apart, the items of arrays. */
+export const MAX_OBJECTS = 20_000;
+/** Base64 or percent-encoding round a file or inside a PEM block; and, counted apart, arrays inside arrays. */
+export const MAX_NESTING = 8;
+/** Of all key derivations together. scrypt counts as N × r × p. */
+export const MAX_ITERATIONS = 10_000_000;
+
+export const grouped = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
