@@ -13,8 +13,9 @@ RECOMPILED=(
   "crypto/ec/ec_cvt.c -DOPENSSL_BN_ASM_MONT"
   "crypto/ec/ec_curve.c -DECP_NISTZ256_ASM"
   "crypto/ec/ec_lib.c -DECP_NISTZ256_ASM"
-  # The second flag keeps upstream's point formulas, in C, over our field.
-  "crypto/ec/ecp_nistz256.c -DECP_NISTZ256_ASM -DECP_NISTZ256_REFERENCE_IMPLEMENTATION"
+  # The second flag keeps upstream's point formulas, in C, over our field. The third joins the list of CPUs that
+  # have code for the group's order, by a name that nothing else tests.
+  "crypto/ec/ecp_nistz256.c -DECP_NISTZ256_ASM -DECP_NISTZ256_REFERENCE_IMPLEMENTATION -D_ARCH_PP64"
   # Upstream splits Keccak's 64-bit lanes where pointers have 32 bits, except on a list of CPUs. This joins the list.
   "crypto/sha/keccak1600.c -D__mips64"
 )

@@ -7,11 +7,7 @@
  * Constant time: carries are shifts, the modulus is added or not by a mask, and a gather reads every entry of its
  * table. Nothing here branches on a value, and only a scatter's index, which is public, forms an address.
  */
-#include "kernel.h"
-
-enum { WORDS = 8 };
-
-typedef uint32_t element[WORDS];
+#include "p256.h"
 
 /* Adds a multiple of p = 2^256 - 2^224 + 2^192 + 2^96 - 1 to nine columns, 32 bits apart, that may be negative. */
 INLINE void add_modulus(int64_t *column, int64_t times)
@@ -21,13 +17,6 @@ INLINE void add_modulus(int64_t *column, int64_t times)
     column[6] += times;
     column[7] -= times;
     column[8] += times;
-}
-
-/* Leaves each of the first eight columns with its word in the low half, and the rest of the number in column[8]. */
-INLINE void propagate(int64_t column[WORDS + 1])
-{
-    UNROLLED for (int i = 0; i < WORDS; i++)
-        column[i + 1] += column[i] >> 32;
 }
 
 /* For a number from -p to p - 1. */
@@ -60,15 +49,7 @@ void ecp_nistz256_mul_mont(element out, const element a, const element b)
 {
     int64_t column[2 * WORDS + 1] = { 0 };
 
-    UNROLLED for (int i = 0; i < WORDS; i++) {
-        uint64_t sum = 0;
-
-        UNROLLED for (int j = 0; j < WORDS; j++) {
-            sum = (uint64_t)a[j] * b[i] + column[i + j] + (sum >> 32);
-            column[i + j] = (uint32_t)sum;
-        }
-        column[i + WORDS] = sum >> 32;
-    }
+    multiply(column, a, b);
     store_montgomery(out, column);
 }
 
@@ -76,21 +57,7 @@ void ecp_nistz256_sqr_mont(element out, const element a)
 {
     int64_t column[2 * WORDS + 1] = { 0 };
 
-    UNROLLED for (int i = 0; i < WORDS - 1; i++) {
-        uint64_t sum = 0;
-
-        UNROLLED for (int j = i + 1; j < WORDS; j++) {
-            sum = (uint64_t)a[j] * a[i] + column[i + j] + (sum >> 32);
-            column[i + j] = (uint32_t)sum;
-        }
-        column[i + WORDS] = sum >> 32;
-    }
-    UNROLLED for (int i = 0; i < WORDS; i++) {
-        uint64_t square = (uint64_t)a[i] * a[i];
-
-        column[2 * i] = 2 * column[2 * i] + (uint32_t)square;
-        column[2 * i + 1] = 2 * column[2 * i + 1] + (square >> 32);
-    }
+    square(column, a);
     store_montgomery(out, column);
 }
 

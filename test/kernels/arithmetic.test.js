@@ -126,6 +126,33 @@ test(
   PATIENT,
 );
 
+const ORDER_R_INVERSE = ((ORDER + 1n) / 2n) ** 256n % ORDER;
+
+function checkOrder(a, b, inPlace) {
+  const product = (x, y) => (x * y * ORDER_R_INVERSE) % ORDER;
+  const [first, second] = [littleEndian(a, 32), littleEndian(b, 32)];
+  const call = (name, ...args) => ({ name: `ecp_nistz256_ord_${name}_mont`, outLength: 32, args, inPlace });
+  expect(call("mul", first, second), littleEndian(product(a, b), 32));
+  expect(call("sqr", second, 1), littleEndian(product(b, b), 32));
+  expect(call("sqr", second, 2), littleEndian(product(product(b, b), product(b, b)), 32));
+}
+
+test("multiplication modulo P-256's order is exact on edge values, one of them unreduced", () => {
+  const values = [0n, 1n, 2n, ORDER / 2n, ORDER - 2n, ORDER - 1n];
+  values.push(...range(32, 224, 32).map((bits) => 2n ** BigInt(bits) - 1n));
+  for (const a of [...values, ORDER, 2n ** 256n - 1n]) for (const b of values) checkOrder(a, b, a < b);
+});
+
+test(
+  `multiplication modulo P-256's order agrees with BigInt on ${CASES} random inputs`,
+  () => {
+    const random = randomFor("P-256 order");
+    for (let i = 0; i < CASES; i++)
+      checkOrder(toNumber(random.carrying(32)), toNumber(random.carrying(32)) % ORDER, i % 2 === 0);
+  },
+  PATIENT,
+);
+
 test("a P-256 gather gives the entry asked for, and zeros for index 0", () => {
   for (const [window, entries, size] of [
     ["w5", 16, 96],

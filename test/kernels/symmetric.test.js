@@ -1,7 +1,7 @@
 // The ciphers, authenticators and Keccak of the tuned binary against upstream's C.
 import assert from "node:assert/strict";
 import { test } from "../support/harness.js";
-import { agree } from "./agree.js";
+import { agree, expect } from "./agree.js";
 import { CASES, littleEndian, PATIENT, randomFor, range } from "./inputs.js";
 
 const OFFSETS = range(0, 15);
@@ -148,6 +148,13 @@ test("Poly1305 reduces a sum that lands on either side of 2^130 - 5", () => {
         assert.deepEqual(mac, littleEndian((((p + distance) % p) + nonce) % top, 16));
       }
     }
+  }
+});
+
+test("OPENSSL_cleanse zeroes exactly the bytes that it is given", () => {
+  for (const length of range(0, 600)) {
+    for (const offset of OFFSETS)
+      expect({ name: "OPENSSL_cleanse", outLength: length, args: [length], offset }, Buffer.alloc(length));
   }
 });
 
