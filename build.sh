@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # The one way to build. docs/building.md describes it; its steps are in native/build/.
 set -euo pipefail
-cd "$(dirname "$0")"
+# Loaded before the cd, so that relative paths in variables mean what the caller meant.
 for step in common apt source toolchain openssl link package; do
   # shellcheck disable=SC1090
-  . "native/build/$step.sh"
+  . "$(dirname "$0")/native/build/$step.sh"
 done
+cd "$ROOT"
 
 usage() {
   cat <<END
@@ -23,9 +24,17 @@ usage: ./build.sh [COMMAND]
 END
 }
 
+# need_tools [PROGRAM DEBIAN_PACKAGE]...: these, and what every command needs.
+need_tools() {
+  need perl perl make make tar tar gzip gzip awk mawk find findutils "${SHA256[0]}" coreutils "$@"
+  perl -MFindBin -MFile::Compare -MFile::Copy -MIPC::Cmd -MTime::Piece -e 1 2>/dev/null ||
+    die "this Perl lacks standard modules that OpenSSL's Configure uses." \
+      "Install them (on Debian or Ubuntu: apt-get install perl; on Fedora: dnf install perl) and run this again."
+}
+
 build_wasm() {
-  need node nodejs
-  need npm npm
+  need_tools node nodejs npm npm
+  need_recent_node
   lock 9 build/lock
   install_dependencies
   build_generator
@@ -42,17 +51,16 @@ build_wasm() {
   fi
 }
 
-need perl perl
-need make make
-need tar tar
 case ${1:-} in
   "") build_wasm ;;
   native)
+    need_tools "${CC:-cc}" gcc
     . native/build/native.sh
     get_source
     build_native "${@:2}"
     ;;
   source)
+    need_tools
     get_source
     echo "$SOURCE"
     ;;

@@ -12,21 +12,27 @@ tsc() { node "$ROOT/node_modules/typescript/bin/tsc" "$@"; }
 
 generate() { node "$ROOT/build/generate/main.js" "$@"; }
 
+need_recent_node() {
+  local version
+  version=$(node --version)
+  [[ $version =~ ^v([0-9]+) ]] && [ "${BASH_REMATCH[1]}" -ge 20 ] ||
+    die "Node.js 20 or later is needed, and this is $version." "Get it from https://nodejs.org and run this again."
+}
+
 install_dependencies() {
-  local id
-  id=$(sha256 <package-lock.json)
-  # `prepare` runs inside npm's own install, which has just put the dependencies in place.
-  if [ "${npm_lifecycle_event:-}" = prepare ] && [ -d node_modules/typescript ]; then return; fi
-  stale dependencies "$id" || [ ! -d node_modules/typescript ] || return 0
+  # Asked of npm's own record, since `npm ci` and `npm install` may have done the work, and may be our caller.
+  if node native/build/installed.js; then return; fi
   say "installing the development dependencies"
-  logged build/npm.log npm ci --ignore-scripts --include=dev --no-dry-run --global=false --prefer-offline --no-audit --no-fund
-  finished dependencies "$id"
+  ADVICE="It needs the npm registry. Once 'npm ci --ignore-scripts' has worked here, the build no longer does." \
+    logged build/npm.log npm ci --cache "$CACHE/npm" --ignore-scripts --include=dev --include=optional --no-dry-run \
+    --global=false --prefer-offline --no-audit --no-fund --no-update-notifier
 }
 
 build_generator() {
   local id
-  id=$(contents native/build/generate tsconfig.json)
-  stale generator "$id" || [ ! -f build/generate/main.js ] || return 0
+  id=$(contents native/build/generate tsconfig.json package-lock.json)
+  [ -f build/generate/main.js ] || rm -f build/generator.done
+  stale generator "$id" || return 0
   tsc -p native/build/generate
   finished generator "$id"
 }
@@ -49,13 +55,13 @@ build_package() {
   roots=$CACHE/roots-$(date -u +%Y-%m)
   cached "$roots" download_roots
   mkdir -p bindings/generated src/generated
-  id=$(key "$MODULES" "$roots")
-  if stale bindings "$id" || [ ! -f bindings/generated/api.ts ] || [ ! -f src/generated/roots.ts ]; then
+  id=$(key "$(basename "$MODULES")" "$(basename "$roots")" "$(cat build/generator.done)" "$(contents native/exports)")
+  if stale bindings "$id $(contents bindings/generated src/generated)"; then
     say "generating the bindings"
     generate typescript native/exports >bindings/generated/api.ts
     generate constants native/exports/constants.txt "${SHIM_CFLAGS[@]}" >bindings/generated/constants.ts
     generate roots "$roots" >src/generated/roots.ts
-    finished bindings "$id"
+    finished bindings "$id $(contents bindings/generated src/generated)"
   fi
   id=$(key "$id" "$(contents bindings src tsconfig.json package.json package-lock.json)")
   stale package "$id $(contents dist 2>/dev/null)" || return 0

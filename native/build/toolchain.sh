@@ -5,16 +5,25 @@
 # result is a standalone module that needs none of its JavaScript. The fixed names keep this machine's paths
 # out of the compiler line that OpenSSL embeds in the binary.
 
+GET_EMSDK="Install emsdk (https://emscripten.org/docs/getting_started/downloads.html), put its emcc on PATH with\
+ 'source ./emsdk_env.sh', and run this again."
+
+# tool_words WORD...: quotes for sh, with this folder as $top, so that a cache still works after it has been moved.
+tool_words() {
+  perl -e 'my $here = shift; for (@ARGV) { s/\Q$here/\0/g; s/(["\$`\\])/\\$1/g; s/\0/\$top/g } print join " ", map qq("$_"), @ARGV' \
+    -- "$PWD" "$@"
+}
+
 # write_tool NAME PROGRAM ARGUMENT...
 write_tool() {
   local name=$1
   shift
   {
     echo '#!/bin/sh'
-    [ -z "$TOOL_LIBRARIES" ] || printf 'export LD_LIBRARY_PATH=%q\n' "$TOOL_LIBRARIES"
-    printf 'exec'
-    printf ' %q' "$@"
-    echo ' "$@"'
+    echo 'top=${0%/*}/..'
+    echo 'unset CPATH C_INCLUDE_PATH'
+    [ -z "$TOOL_LIBRARIES" ] || printf 'export LD_LIBRARY_PATH=%s\n' "$(tool_words "$TOOL_LIBRARIES")"
+    printf 'exec %s "$@"\n' "$(tool_words "$@")"
   } >"bin/$name"
   chmod +x "bin/$name"
 }
@@ -40,7 +49,7 @@ write_tools() {
   linker=$(find_tool wasm-ld "$@")
   optimizer=$(find_tool wasm-opt "$@")
   mkdir bin
-  ln -s "$sysroot" sysroot
+  ln -s "${sysroot#"$PWD"/}" sysroot
   write_tool wasm-cc "$clang" --target=wasm32-unknown-emscripten --sysroot="$sysroot" -isystem "$sysroot/include/compat"
   write_tool wasm-ar "$ar"
   write_tool wasm-link "$linker"
@@ -68,8 +77,9 @@ tools_from_emcc() {
 tools_from_debian() {
   local llvm
   say "getting Emscripten from Debian"
-  unpack_debian_packages emscripten
-  llvm=$(basename "$(dirname "$(dirname "$(readlink -m root/usr/bin/wasm-ld-[0-9]* /usr/bin/wasm-ld-[0-9]* | grep -m1 /llvm-)")")")
+  ADVICE="If apt-get can't deliver Emscripten here: $GET_EMSDK" unpack_debian_packages emscripten
+  # The LLVM that this Emscripten was built for, which need not be the system's default.
+  llvm=llvm-$(sed -n "s/^LLVM_ADD_VERSION *= *'\([0-9]*\)'.*/\1/p" root/usr/share/emscripten/.emscripten)
   TOOL_LIBRARIES=$(printf '%s:' "$PWD"/root/usr/lib/*-linux-gnu* "$PWD"/root/lib/*-linux-gnu*)$PWD/root/usr/lib/$llvm/lib
   write_tools "$PWD/root/usr/share/emscripten/cache/sysroot" "$PWD/root/usr/lib/$llvm/bin" "/usr/lib/$llvm/bin" \
     "$PWD/root/usr/bin" /usr/bin
@@ -85,9 +95,7 @@ get_toolchain() {
     folder=$CACHE/toolchain-$(key "$recipe" debian)
     cached "$folder" tools_from_debian
   else
-    die "Emscripten is missing, and there is no apt-get to fetch it with." \
-      "Install emsdk (https://emscripten.org/docs/getting_started/downloads.html)," \
-      "run 'source ./emsdk_env.sh' so that emcc is on PATH, and run this again."
+    die "Emscripten is missing, and there is no apt-get to fetch it with." "$GET_EMSDK"
   fi
   PATH=$folder/bin:$PATH
   SYSROOT=$folder/sysroot

@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Builds the checkout, then a copy of it in another folder with an empty cache, and compares the binaries.
+# It takes as long as a first build, so `npm test` leaves it out.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+./build.sh
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+elsewhere="$scratch/Zoë's files (2)"
+mkdir -p "$elsewhere/checkout"
+git ls-files -z --cached --others --exclude-standard -- . ':!openssl' | tar -cf - --null -T - | tar -xf - -C "$elsewhere/checkout"
+XDG_CACHE_HOME="$elsewhere/cache" TZ=Pacific/Auckland "$elsewhere/checkout/build.sh"
+
+for binary in dist/openssl.wasm dist/openssl-stock.wasm; do
+  cmp "$binary" "$elsewhere/checkout/$binary"
+  echo "the same bytes: $binary"
+done
