@@ -1,0 +1,83 @@
+import net from "node:net";
+import type { Duplex } from "node:stream";
+import { aBoolean, checkOptions, type Schema } from "../options.js";
+import type { Context } from "../tls/context.js";
+import { contextFor, type SecureOptions, secureSchema } from "./context.js";
+import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
+
+export interface ServerOptions
+  extends SecureOptions,
+    Omit<SocketOptions, "signal">,
+    Pick<net.ServerOpts, "noDelay" | "keepAlive" | "keepAliveInitialDelay"> {}
+
+const { signal: _, ...acceptedSchema } = socketSchema;
+const serverSchema: Schema<ServerOptions> = {
+  ...secureSchema,
+  ...acceptedSchema,
+  noDelay: aBoolean,
+  keepAlive: aBoolean,
+  keepAliveInitialDelay: aDelay,
+};
+
+/** Like `tls.Server`: a `net.Server` that also emits "secureConnection" and "tlsClientError". */
+export class TlsServer extends net.Server {
+  readonly #socketOptions: SocketOptions;
+  #secureOptions: SecureOptions;
+  /** Released while the server is closed, and made again if it listens again. */
+  #context: [Context, release: () => void] | undefined;
+
+  private constructor(options: ServerOptions) {
+    const { noDelay, keepAlive, keepAliveInitialDelay } = options;
+    super({ noDelay, keepAlive, keepAliveInitialDelay, allowHalfOpen: true });
+    this.#socketOptions = this.#secureOptions = options;
+    this.#context = contextFor("server", options);
+    this.on("connection", (raw) => this.#accept(raw));
+    this.on("close", () => this.#release());
+  }
+
+  /** @internal */
+  static create(options: ServerOptions): TlsServer {
+    return new TlsServer(checkOptions(options, serverSchema));
+  }
+
+  /** Replaces the context, to renew a certificate, say. Connections that have begun keep theirs. */
+  setSecureContext(options: SecureOptions): void {
+    const checked = checkOptions(options, secureSchema);
+    const context = contextFor("server", checked);
+    this.#release();
+    [this.#secureOptions, this.#context] = [checked, context];
+  }
+
+  #release(): void {
+    this.#context?.[1]();
+    this.#context = undefined;
+  }
+
+  #accept(raw: Duplex): void {
+    let socket: TlsSocket;
+    try {
+      this.#context ??= contextFor("server", this.#secureOptions);
+      socket = TlsSocket.create(raw, this.#context[0].createConnection(), "server", this.#socketOptions);
+    } catch (error) {
+      // Out of memory, most likely, which will pass when other clients leave.
+      raw.destroy();
+      this.emit("tlsClientError", error, raw);
+      return;
+    }
+    let secure = false;
+    socket.once("secure", () => {
+      secure = true;
+      this.emit("secureConnection", socket);
+    });
+    // Without a listener of ours, any client could end the process by vanishing.
+    socket.on("error", (error) => {
+      if (!secure || socket.listenerCount("error") === 1) this.emit("tlsClientError", error, socket);
+    });
+  }
+}
+
+/** Like `tls.createServer`. The listener is for "secureConnection". */
+export function createServer(options: ServerOptions, listener?: (socket: TlsSocket) => void): TlsServer {
+  const server = TlsServer.create(options);
+  return listener ? server.on("secureConnection", listener) : server;
+}

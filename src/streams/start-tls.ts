@@ -1,0 +1,143 @@
+/** TLS over a pair of Web Streams. */
+import { isBytes, kindOf } from "../../bindings/errors.js";
+import { InputError } from "../errors.js";
+import { aBoolean, checkOptions, expect, type Schema } from "../options.js";
+import { Connection } from "../tls/connection.js";
+import type { Certificate } from "../x509/certificate.js";
+import type { ConnectionInfo } from "./info.js";
+import { Pump } from "./pump.js";
+import type { Transport } from "./wire.js";
+
+export interface StartTlsOptions {
+  /** Aborts the handshake, or later the stream. */
+  signal?: AbortSignal | undefined;
+  /** Takes the transport's end for the peer's close_notify. Only for protocols that mark their own ends. */
+  allowTruncation?: boolean | undefined;
+}
+
+/** The plaintext of a connection. */
+export interface TlsStream extends ReadableWritablePair<Uint8Array, Uint8Array> {
+  /** Freed when the stream has ended. */
+  readonly connection: Connection;
+  /** The connection's facts, which can still be read when the stream has ended. */
+  readonly info: ConnectionInfo;
+  /** TLS 1.3 server: resolves when the client has answered, and its certificate, if any, is verified and approved. */
+  requestClientCertificate(): Promise<Certificate | undefined>;
+  /** TLS 1.2 and below: resolves when the new handshake is done. */
+  renegotiate(): Promise<void>;
+}
+
+export const streamSchema: Schema<StartTlsOptions> = {
+  signal: expect("an AbortSignal", (value) => typeof (value as AbortSignal | null)?.aborted === "boolean"),
+  allowTruncation: aBoolean,
+};
+
+const ignore = (): void => {};
+
+function lock(pair: ReadableWritablePair<Uint8Array, Uint8Array>): Transport {
+  if (typeof pair?.readable?.getReader !== "function" || typeof pair.writable?.getWriter !== "function") {
+    throw new InputError(
+      "transport",
+      `must be { readable, writable }, two Web Streams, but is ${kindOf(pair)}. For a WebSocket there is webSocketTransport, and for a Node socket wrapSocket`,
+    );
+  }
+  if (pair.readable.locked || pair.writable.locked) {
+    throw new InputError("transport", "is locked: call releaseLock() on its reader and its writer first");
+  }
+  const [reader, writer] = [pair.readable.getReader(), pair.writable.getWriter()];
+  return {
+    async read() {
+      const { done, value } = await reader.read();
+      if (done || isBytes(value)) return done ? undefined : value;
+      if (kindOf(value) === "an ArrayBuffer") return new Uint8Array(value);
+      throw new InputError("transport", `must carry Uint8Arrays, but gave ${kindOf(value)}`);
+    },
+    write: (bytes) => writer.write(bytes),
+    end: () => writer.close(),
+    destroy(reason) {
+      writer.abort(reason).catch(ignore);
+      reader.cancel(reason).catch(ignore);
+    },
+    writable: writer.closed,
+  };
+}
+
+function plaintextOf(pump: Pump): ReadableWritablePair<Uint8Array, Uint8Array> {
+  let [pulling, cancelled] = [false, false];
+  const readable = new ReadableStream<Uint8Array>(
+    {
+      start(controller) {
+        // For those who await `closed`. With a read under way, or data left, it is `pull` that reports the failure.
+        pump.finished.then((failure) => failure && !pulling && !pump.hasData && controller.error(failure.error));
+      },
+      async pull(controller) {
+        pulling = true;
+        const plaintext = await pump.read();
+        pulling = false;
+        if (cancelled) return;
+        if (plaintext) controller.enqueue(plaintext);
+        else controller.close();
+      },
+      cancel(reason) {
+        cancelled = true;
+        return reason === undefined ? pump.hangUp() : pump.abort(reason);
+      },
+    },
+    // An error would empty the stream's own queue, and lose the data that came before it.
+    { highWaterMark: 0 },
+  );
+  const writable = new WritableStream<Uint8Array>({
+    start(controller) {
+      // The sink's abort() isn't called until the write under way is done, which may be never.
+      controller.signal?.addEventListener("abort", () => pump.abort(controller.signal.reason));
+      pump.finished.then((failure) => failure && controller.error(failure.error));
+    },
+    async write(plaintext) {
+      if (isBytes(plaintext)) return pump.write(plaintext);
+      const error = new TypeError(`a TLS stream takes Uint8Arrays, not ${kindOf(plaintext)}`);
+      pump.abort(error);
+      throw error;
+    },
+    close: () => pump.end(),
+    abort: (reason) => pump.abort(reason),
+  });
+  return { readable, writable };
+}
+
+/**
+ * Runs `connection` over `transport`, and resolves when the handshake is done and the peer approved. It takes over
+ * both: however the stream ends, the connection is freed and the transport closed.
+ */
+export async function startTls(
+  connection: Connection,
+  transport: ReadableWritablePair<Uint8Array, Uint8Array>,
+  options: StartTlsOptions = {},
+): Promise<TlsStream> {
+  if (!(connection instanceof Connection)) {
+    throw new InputError("connection", `must come from a context's createConnection(), but is ${kindOf(connection)}`);
+  }
+  let pump: Pump;
+  try {
+    const { signal, allowTruncation } = checkOptions(options, streamSchema);
+    pump = new Pump(connection, lock(transport), { allowTruncation });
+    if (signal) follow(signal, pump);
+  } catch (error) {
+    connection.free();
+    throw error;
+  }
+  await pump.ready;
+  return {
+    ...plaintextOf(pump),
+    connection,
+    info: pump.info,
+    requestClientCertificate: () => pump.requestClientCertificate(),
+    renegotiate: () => pump.renegotiate(),
+  };
+}
+
+function follow(signal: AbortSignal, pump: Pump): void {
+  const abort = (): void => pump.abort(signal.reason);
+  signal.addEventListener("abort", abort);
+  pump.finished.then(() => signal.removeEventListener("abort", abort));
+  if (signal.aborted) abort();
+}

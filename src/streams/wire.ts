@@ -1,0 +1,108 @@
+/** The transport's side of a stream: one read at a time, writes in order, and the ways to let go of it. */
+
+/** What Web Streams and Node's streams have in common. */
+export interface Transport {
+  /** The next bytes, or `undefined` at the end. */
+  read(): Promise<Uint8Array | undefined>;
+  /** May be called again before it has settled, and keeps the order. */
+  write(bytes: Uint8Array): Promise<void>;
+  /** Ends the output after all that has been written. */
+  end(): Promise<void>;
+  /** Lets go of both directions at once. */
+  destroy(reason?: unknown): void;
+  /** Rejects when nothing more can be written, even if no write is under way. */
+  readonly writable: Promise<unknown>;
+}
+
+/** Anything can be thrown, `undefined` too. */
+export interface Failure {
+  error: unknown;
+}
+
+export class Wire {
+  /** Bytes that the transport has been given and has yet to accept. */
+  unsent = 0;
+  /** No more input will come. */
+  ended = false;
+  readFailure: Failure | undefined;
+  writeFailure: Failure | undefined;
+  #input: Uint8Array | undefined;
+  #reading = false;
+
+  constructor(
+    private readonly transport: Transport,
+    private onChange: () => void,
+  ) {
+    transport.writable.catch((error) => this.#failWriting(error));
+  }
+
+  send(ciphertext: Uint8Array): void {
+    const { length } = ciphertext;
+    if (length === 0) return;
+    this.unsent += length;
+    if (this.writeFailure) return;
+    this.transport.write(ciphertext).then(
+      () => {
+        this.unsent -= length;
+        this.onChange();
+      },
+      (error) => this.#failWriting(error),
+    );
+  }
+
+  /** Starts a read, unless one is under way. */
+  fill(): void {
+    if (this.#reading || this.ended) return;
+    this.#reading = true;
+    const arrived = (input: Uint8Array | undefined): void => {
+      [this.#input, this.ended, this.#reading] = [input, input === undefined, false];
+      this.onChange();
+    };
+    this.transport.read().then(arrived, (error) => {
+      this.readFailure = { error };
+      arrived(undefined);
+    });
+  }
+
+  /** What the last read brought, once. */
+  take(): Uint8Array | undefined {
+    const input = this.#input;
+    this.#input = undefined;
+    return input;
+  }
+
+  /**
+   * Ends the output after what has been sent, and lets go within `milliseconds`. Input is discarded meanwhile, so that
+   * a peer that is blocked in a write gets round to reading. `untilPeerEnds` is for alerts: closing a TCP socket that
+   * is still being written to resets it, and the peer would then see the reset in place of the alert.
+   */
+  close(milliseconds: number, untilPeerEnds: boolean): void {
+    let flushed = false;
+    const timer = setTimeout(() => this.destroy(), milliseconds);
+    const check = (): void => {
+      if (!flushed || (untilPeerEnds && !this.ended)) this.fill();
+      else {
+        clearTimeout(timer);
+        this.destroy();
+      }
+    };
+    const onFlushed = (): void => {
+      flushed = true;
+      this.onChange();
+    };
+    this.onChange = check;
+    this.transport.end().then(onFlushed, onFlushed);
+    check();
+  }
+
+  destroy(reason?: unknown): void {
+    this.onChange = () => {};
+    this.#input = undefined;
+    this.transport.destroy(reason);
+  }
+
+  #failWriting(error: unknown): void {
+    this.writeFailure ??= { error };
+    this.onChange();
+  }
+}
