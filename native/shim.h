@@ -21,6 +21,9 @@ size_t shim_failed_allocations(void);
 void shim_fail_allocation(size_t nth);
 void shim_wipe_stack(void);
 
+/* algorithms.c */
+int shim_build_algorithm_tables(void);
+
 /* input.c */
 long shim_sequence_size(const void *buffer, long offset, long size);
 STACK_OF(X509) *shim_pkcs7_certificates(const PKCS7 *p7);

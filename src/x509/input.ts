@@ -1,7 +1,7 @@
 /** The one reader of certificates, keys and CRLs. What it returns belongs to the scope. docs/inputs.md describes it. */
-import { outOfMemory } from "../../bindings/errors.js";
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
+import { allOrNothing } from "../allocation.js";
 import { sameBytes } from "../bytes.js";
 import { InputError, quote } from "../errors.js";
 import { anything, aString, type Schema } from "../options.js";
@@ -52,17 +52,11 @@ const holds = (items: Item[], kind: Kind): boolean => items.some((item) => item.
 
 /** Blames memory, not the file, if an allocation fails; and leaves nothing of a key on the C stack. */
 function guarded<T>({ runtime }: Scope, read: () => T): T {
-  const { shim, boundary } = runtime;
-  const failures = shim.shim_failed_allocations();
   try {
-    const result = read();
-    if (shim.shim_failed_allocations() === failures) return result;
-  } catch (error) {
-    if (boundary.trapped || shim.shim_failed_allocations() === failures) throw error;
+    return allOrNothing(runtime, read);
   } finally {
-    if (!boundary.trapped) shim.shim_wipe_stack();
+    if (!runtime.boundary.trapped) runtime.shim.shim_wipe_stack();
   }
-  throw outOfMemory();
 }
 
 function lacking(wanted: Kind, items: Item[]): string {
