@@ -24,7 +24,7 @@ import { VERSIONS } from "./context-options.js";
 import { installHooks } from "./hooks.js";
 import { digestTrust } from "./resumption.js";
 import { checkMode, type Settings } from "./settings.js";
-import type { ContextOptions } from "./types.js";
+import type { ContextOptions, VerifyOptions } from "./types.js";
 
 type Ctx = Ptr<"SSL_CTX">;
 
@@ -109,7 +109,7 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
   const { sys } = scope;
   const {
     role,
-    verify = {},
+    verify = Object.create(null) as VerifyOptions,
     postHandshakeAuth,
     selectClientCertificate,
     selectContext,

@@ -193,8 +193,9 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_set_verify_depth`. The connection won't resume or be resumable. */
   setVerifyDepth(depth: number): void {
+    const driver = this.#driver;
     aDepth(depth, "depth");
-    this.#driver.override({ depth });
+    driver.override({ depth });
   }
 
   get verifyMode(): number {

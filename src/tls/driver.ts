@@ -255,7 +255,7 @@ export class Driver {
 
   #fail(error: unknown): void {
     this.failure = { error };
-    this.peer.failed();
+    this.peer.failed(this.#established);
     this.tasks.cancel();
     this.link.incoming.drop();
     try {

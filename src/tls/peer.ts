@@ -78,9 +78,9 @@ export class Peer {
     this.#parked = undefined;
   }
 
-  /** The connection has failed. If that was in the middle of a new exchange, the old one no longer vouches for it. */
-  failed(): void {
-    if (this.claimed || this.asked) this.unapproved = true;
+  /** The connection has failed. If that was in the middle of an exchange, nothing proved before vouches for it. */
+  failed(established: boolean): void {
+    if (!established || this.claimed || this.asked) this.unapproved = true;
     this.claimed = undefined;
     this.asked = false;
   }

@@ -42,8 +42,8 @@ export interface Verdict {
 }
 
 export interface VerificationHooks {
-  callback?: VerifyCallback | undefined;
-  replaceProcedure?: VerifyProcedure | undefined;
+  callback: VerifyCallback | undefined;
+  replaceProcedure: VerifyProcedure | undefined;
   connection?: Connection;
   /** Throws where verification can't be suspended. */
   retry(): void;

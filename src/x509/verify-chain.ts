@@ -121,6 +121,7 @@ export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
   const context = newStoreContext(scope, makeStore(scope, options), leaf, [...rest, ...untrusted]);
   const { ok, error, errorDepth, chain } = new Verification(scope, context, {
     callback: options.callback,
+    replaceProcedure: undefined,
     retry() {
       throw invalidState("store.retry() needs a client's handshake to suspend, and verifyChain has none");
     },

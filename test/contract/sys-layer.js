@@ -83,7 +83,15 @@ class SysConnection {
   }
 
   handshake() {
-    if (this.#failure) throw this.#failure;
+    try {
+      if (!this.#failure) return this.#advance();
+    } catch (error) {
+      this.#failure = error;
+    }
+    throw this.#failure;
+  }
+
+  #advance() {
     for (const chunk of this.#incoming.splice(0)) sys.BIO_write(this.#network, chunk);
     const buffer = new Uint8Array(16384);
     this.#established ||= sys.SSL_is_init_finished(this.ssl) === 1;
@@ -94,8 +102,7 @@ class SysConnection {
     if (error === c.SSL_ERROR_WANT_RETRY_VERIFY) return "want-retry-verify";
     if (error === c.SSL_ERROR_NONE || error === c.SSL_ERROR_WANT_READ)
       return sys.SSL_is_init_finished(this.ssl) ? "done" : "want-read";
-    this.#failure = Object.assign(new Error(`SSL_get_error: ${error}`), this.#alerts, { queue: takeQueue() });
-    throw this.#failure;
+    throw Object.assign(new Error(`SSL_get_error: ${error}`), this.#alerts, { queue: takeQueue() });
   }
 
   write(plaintext) {

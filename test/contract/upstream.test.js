@@ -42,7 +42,8 @@ function contextOptions(role, { Certificate, PrivateKey, VerifyCAFile, ClientCAF
   return { role, cert, key, trust, clientCAs, config };
 }
 
-const alertNumber = (name) => c[`SSL_AD_${name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toUpperCase()}`];
+const constants = { ...c };
+const alertNumber = (name) => constants[`SSL_AD_${name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toUpperCase()}`];
 
 /** Upstream's expectations that only `sys` can be asked about. */
 function checkInC(

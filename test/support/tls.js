@@ -52,3 +52,21 @@ export function send(from, to, message) {
 }
 
 export const BOTH_DONE = { client: { status: "done" }, server: { status: "done" } };
+
+export const names = (chain) => chain.map(({ commonName }) => commonName);
+
+/** Like `connectPair`, but it returns when a side has to wait for an asynchronous option, and throws what fails. */
+export function exchange({ client, server }) {
+  for (let moved = true; moved; ) {
+    moved = false;
+    for (const [from, to] of [
+      [client, server],
+      [server, client],
+    ]) {
+      from.handshake();
+      const ciphertext = from.takeOutgoing();
+      to.receive(ciphertext);
+      moved ||= ciphertext.length > 0;
+    }
+  }
+}

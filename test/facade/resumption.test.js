@@ -1,0 +1,190 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { connectPair, SSL_VERIFY_NONE, SSL_VERIFY_PEER } from "libssl-wasm";
+import { init, test } from "../support/harness.js";
+import {
+  BOTH_DONE,
+  clientContext,
+  clientLeaf,
+  connect,
+  identity,
+  intermediate,
+  names,
+  pair,
+  pki,
+  REQUIRE,
+  root,
+  send,
+  serverContext,
+  serverLeaf,
+  VERSIONS,
+} from "../support/tls.js";
+
+const ticketKeys = new Uint8Array(80).fill(1);
+const strict = { ticketKeys, verify: { mode: REQUIRE } };
+const client = identity(clientLeaf);
+
+/** Connects with `first`, then offers that session under `second`. */
+async function again(version, first, second = {}) {
+  const options = { version, client, server: { ticketKeys }, ...first };
+  const { session } = (await connect(options)).client;
+  assert.ok(session);
+  return connect({ ...options, ...second, connection: { ...options.connection, ...second.connection, session } });
+}
+
+for (const version of VERSIONS) {
+  test(`servers that share ticket keys resume each other's sessions under ${version}`, async () => {
+    const { client, server } = await again(version, { server: strict });
+    assert.deepEqual(
+      [client.resumed, server.resumed, client.authenticated, server.authenticated],
+      [true, true, true, true],
+    );
+    assert.deepEqual(names(client.verifiedChain), ["localhost", "Test Intermediate", "Test Root"]);
+    assert.equal(send(client, server, "again"), "again");
+    assert.equal((await again(version, { server: {} })).client.resumed, false);
+  });
+
+  const CHANGED_CLIENTS = [
+    ["another host", { connection: { host: "other.example" } }, 62],
+    ["other roots", { client: { trust: pki.root("Other").pem } }, 20],
+    ["a new CRL", { client: { crls: root.crl() + intermediate.crl({ revoked: [serverLeaf] }) } }, 23],
+    ["a lower depth", { client: { verify: { depth: 0 } } }, 22],
+    ["a refusing callback", { client: { verify: { callback: () => false } } }, 1],
+    [
+      "a refusing procedure",
+      { client: { verify: { replaceProcedure: (store) => !Object.assign(store, { error: 28 }) } } },
+      28,
+    ],
+    ["a refusing approve", { client: { verify: { approve: async () => false } } }, 50],
+  ];
+  for (const [change, second, result] of CHANGED_CLIENTS) {
+    test(`a client with ${change} makes a full handshake, which fails, under ${version}`, async () => {
+      const { server, outcome } = await again(version, {}, second);
+      assert.deepEqual([server.resumed, outcome.client.error.verifyResult], [false, result]);
+    });
+  }
+
+  test(`a session made without checks doesn't resume on a client that checks, under ${version}`, async () => {
+    const server = { ...identity(pki.selfSigned("localhost")), ticketKeys };
+    const unverified = await again(version, { server, client: { verify: { mode: SSL_VERIFY_NONE } } }, { client: {} });
+    assert.equal(unverified.outcome.client.error.verifyResult, 18);
+    const anyHost = { host: "other.example", dangerouslySkipHostCheck: true };
+    const unnamed = await again(
+      version,
+      { connection: anyHost },
+      { connection: { dangerouslySkipHostCheck: undefined } },
+    );
+    assert.equal(unnamed.outcome.client.error.verifyResult, 62);
+  });
+
+  test(`a client's approve is asked once when its session resumes, and once when it doesn't, under ${version}`, async () => {
+    for (const [server, resumed] of [
+      [{ ticketKeys }, true],
+      [{}, false],
+    ]) {
+      let asked = 0;
+      const { client } = await again(version, {}, { server, client: { verify: { approve: async () => ++asked > 0 } } });
+      assert.deepEqual([client.resumed, client.authenticated, asked], [resumed, true, 1]);
+    }
+  });
+
+  const CHANGED_SERVERS = [
+    ["mode", { verify: { mode: SSL_VERIFY_PEER } }],
+    ["depth", { verify: { mode: REQUIRE, depth: 5 } }],
+    ["trust", { trust: [root.pem, pki.root("Other").pem] }],
+    ["CRLs", { crls: root.crl() + intermediate.crl() }],
+    ["callback", { verify: { mode: REQUIRE, callback: (ok) => ok } }],
+    ["approve", { verify: { mode: REQUIRE, approve: () => true } }],
+  ];
+  for (const [setting, changed] of CHANGED_SERVERS) {
+    test(`a server with other ${setting} verifies the client again under ${version}`, async () => {
+      const { server, outcome } = await again(version, { server: strict }, { server: { ...strict, ...changed } });
+      assert.deepEqual([outcome, server.resumed, server.verifiedChain.length], [BOTH_DONE, false, 3]);
+    });
+  }
+
+  test(`replacing a server's callback ends its old sessions under ${version}`, async () => {
+    const server = serverContext({ verify: { mode: REQUIRE, callback: () => true } });
+    const { session } = (await connect({ version, client, server })).client;
+    server.setVerify(REQUIRE, () => false);
+    assert.equal((await connect({ version, client, server, connection: { session } })).outcome.server.status, "failed");
+  });
+
+  test(`what a lenient connection let in can't resume on its context under ${version}`, async () => {
+    const [server, stranger] = [serverContext(strict), identity(pki.selfSigned("stranger"))];
+    const first = pair({ version, server, client: stranger });
+    first.server.setVerify(REQUIRE, () => true);
+    assert.deepEqual(await connectPair(first.client, first.server), BOTH_DONE);
+    const { outcome } = await connect({
+      version,
+      server,
+      client: stranger,
+      connection: { session: first.client.session },
+    });
+    assert.equal(outcome.server.error.verifyResult, 18);
+  });
+
+  test(`a client that approve has refused can't resume under ${version}`, async () => {
+    const server = serverContext({ verify: { mode: REQUIRE, approve: async () => false } });
+    const first = pair({ version, client, server });
+    first.client.handshake();
+    for (let flight = 0; flight < 2; flight++) {
+      first.server.receive(first.client.takeOutgoing());
+      first.server.handshake();
+      first.client.receive(first.server.takeOutgoing());
+      first.client.handshake();
+    }
+    const second = await connect({ version, client, server, connection: { session: first.client.session } });
+    assert.deepEqual([second.server.resumed, second.outcome.server.error.verifyResult], [false, 50]);
+  });
+
+  for (const [role, other] of [
+    ["client", "server"],
+    ["server", "client"],
+  ]) {
+    test(`a ${role} doesn't resume once the ${other}'s certificate has expired, under ${version}`, async () => {
+      let now = Date.now();
+      const instance = await init({ now: () => now });
+      const brief = identity(intermediate.leaf("localhost", { notAfter: new Date(now + 60_000) }));
+      const sides = { client, server: strict };
+      const options = { version, instance, ...sides, [other]: { ...sides[other], ...brief } };
+      const { session } = (await connect(options)).client;
+      now += 30_000;
+      const renewed = (await connect({ ...options, connection: { session } })).client;
+      assert.ok(renewed.resumed);
+      now += 32_000;
+      const { outcome } = await connect({ ...options, connection: { session: renewed.session } });
+      assert.equal(outcome[role].error.verifyResult, 10);
+    });
+  }
+}
+
+test("a damaged session, or one from a later format, is refused by name", async () => {
+  const { session } = (await connect()).client;
+  const context = clientContext();
+  const refused = (bad, message) =>
+    assert.throws(() => context.createConnection({ host: "localhost", session: bad }), { option: "session", message });
+  for (let length = 0; length < session.length; length += 7)
+    refused(session.subarray(0, length), /damaged|not a saved session/);
+  refused(session.with(4, 2), /format version 2/);
+  refused(session.with(session.length - 700, session.at(-700) ^ 1), /damaged/);
+});
+
+// Stored by the first release. It must never be regenerated: add a file for each new format instead.
+const stored = JSON.parse(readFileSync(new URL("session-v1.json", import.meta.url), "utf8"));
+for (const [version, base64] of Object.entries(stored.sessions)) {
+  test(`a ${version} session in format 1 still resumes`, async () => {
+    const instance = await init({ now: () => Date.parse(stored.time) });
+    const connection = { session: Buffer.from(base64, "base64") };
+    const { client } = await connect({
+      instance,
+      version,
+      connection,
+      client: { trust: stored.root },
+      server: { ticketKeys, trust: undefined },
+    });
+    assert.deepEqual([client.resumed, client.authenticated, names(client.verifiedChain)], [true, true, stored.chain]);
+  });
+}
+
+test.run();
