@@ -13,6 +13,8 @@
 
 int shim_build_algorithm_tables(void)
 {
+    /* The error queue is made once too. */
+    ERR_clear_error();
     BUILD(EVP_MD, "SHA256");
     BUILD(EVP_CIPHER, "AES-128-GCM");
     BUILD(EVP_MAC, "HMAC");
@@ -25,4 +27,28 @@ int shim_build_algorithm_tables(void)
     BUILD(OSSL_DECODER, "RSA");
     BUILD(OSSL_ENCODER, "RSA");
     return shim_failed_allocations() == 0;
+}
+
+OSSL_DECODER_CTX *__real_OSSL_DECODER_CTX_new_for_pkey(EVP_PKEY **key, const char *input, const char *structure,
+                                                       const char *type, int selection, OSSL_LIB_CTX *library,
+                                                       const char *query);
+
+/*
+ * OpenSSL also caches the decoders for each type of key, even a list that it had no memory to finish, and from then on
+ * reads every certificate of that type without its key. The linker sends its calls here. Setting the default
+ * properties is the public way to empty that cache; it needs memory itself, so it waits for the next call.
+ */
+OSSL_DECODER_CTX *__wrap_OSSL_DECODER_CTX_new_for_pkey(EVP_PKEY **key, const char *input, const char *structure,
+                                                       const char *type, int selection, OSSL_LIB_CTX *library,
+                                                       const char *query)
+{
+    static int suspect;
+    size_t failures = shim_failed_allocations();
+    OSSL_DECODER_CTX *decoders;
+
+    if (suspect && !EVP_set_default_properties(NULL, NULL))
+        return NULL;
+    decoders = __real_OSSL_DECODER_CTX_new_for_pkey(key, input, structure, type, selection, library, query);
+    suspect = shim_failed_allocations() != failures;
+    return decoders;
 }

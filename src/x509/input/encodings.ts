@@ -1,5 +1,5 @@
 /** The encodings that stand between a file's bytes and its DER. */
-import { fromUtf8 } from "../../../bindings/heap.js";
+import { fromUtf8, toUtf8 } from "../../../bindings/heap.js";
 
 /** Whether bytes begin as DER does. Text may begin with 0x30 too, which is "0", but doesn't go on like this. */
 export function beginsAsDer([tag, length = 0, inner, , innermost]: Uint8Array): boolean {
@@ -23,16 +23,22 @@ export function fromBinaryString(text: string): Uint8Array | undefined {
 /**
  * All that matters in these files is ASCII, which UTF-16 and UTF-32 only pad with zeros. Dropping the zeros, unlike
  * decoding by the byte-order mark, also reads a file whose encoding changes midway, as PowerShell's `>>` leaves it.
- * The marks themselves come out as U+FEFF or U+FFFD.
+ * What is then no UTF-8, such as those marks or a code page's no-break space, becomes a blank.
  */
 export function toText(contents: string | Uint8Array): string {
-  if (typeof contents === "string")
-    return contents.includes("\0") ? toText(new TextEncoder().encode(contents)) : contents;
-  if (!contents.includes(0)) return fromUtf8(contents);
-  const kept = new Uint8Array(contents.length);
+  const text =
+    typeof contents === "string" && !contents.includes("\0")
+      ? contents
+      : fromUtf8(withoutZeros(typeof contents === "string" ? toUtf8(contents) : contents));
+  return text.replaceAll("\ufffd", " ");
+}
+
+function withoutZeros(bytes: Uint8Array): Uint8Array {
+  if (!bytes.includes(0)) return bytes;
+  const kept = new Uint8Array(bytes.length);
   let length = 0;
-  for (let index = 0; index < contents.length; index++) if (contents[index]) kept[length++] = contents[index] as number;
-  return fromUtf8(kept.subarray(0, length));
+  for (let index = 0; index < bytes.length; index++) if (bytes[index]) kept[length++] = bytes[index] as number;
+  return kept.subarray(0, length);
 }
 
 /** Undoes what JSON, a shell or a properties file does to PEM, once or several times over. */

@@ -13,8 +13,8 @@ export const REQUEST: Other = {
 };
 export const PUBLIC_KEY: Other = { name: "a public key", cure: "use the certificate, or the private key" };
 export const EMPTY_CONTAINER: Other = {
-  name: "a PKCS#7 or PKCS#12 file without certificates",
-  cure: "export it again",
+  name: "an empty or sealed PKCS#7 or PKCS#12 container",
+  cure: "export the certificates again",
 };
 const SSH_KEY: Other = {
   name: "an SSH key",
@@ -69,7 +69,7 @@ export function textMistake(text: string): string | undefined {
 }
 
 export function pathMistake(text: string): string | undefined {
-  if (text.length > 1024 || /[\p{Cc}\ufffd]/u.test(text)) return undefined;
+  if (text.length > 1024 || /\p{Cc}/u.test(text)) return undefined;
   const advice = "not a file's contents: read the file and pass what it holds";
   if (
     /^(\.{1,2}[/\\]|~\/|[a-z]:[/\\]|\\\\|file:)|\.(pem|crt|cer|cert|der|key|crl|csr|pfx|p12|p7[bc]|p8|txt)$/i.test(text)

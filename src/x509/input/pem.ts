@@ -24,7 +24,7 @@ const REMAINS: [RegExp, string][] = [
   ],
   [
     // biome-ignore lint/suspicious/noControlCharactersInRegex: the tags of an OID, and of an RSA key's first fields
-    /\x06[\x03-\x0b][*+U`]|\x02\x01\x02\ufffd/,
+    /\x06[\x03-\x0b][*+U`]|\x02\x01\x02/,
     "has binary data among its text: pass a DER file as an item of its own, in an array",
   ],
 ];

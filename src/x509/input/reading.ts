@@ -40,6 +40,10 @@ export class Reading {
   add(item: Item): void {
     this.expect(1);
     this.items.push(item);
+    if (item.kind !== "certificate") return;
+    // OpenSSL decodes extensions on first use, and if memory runs out then, marks the certificate invalid for good.
+    this.sys.X509_check_purpose(item.x509, -1, 0);
+    this.sys.ERR_clear_error();
   }
 
   /** Refuses before the work of parsing, if `count` more objects would be too many. */

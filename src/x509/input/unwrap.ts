@@ -17,9 +17,12 @@ import { type Block, blocksOf, checkOutside, hasMarker, splitHeaders } from "./p
 import type { Place } from "./place.js";
 import type { Reading } from "./reading.js";
 
-/** Blanks, quotes, byte-order marks of any encoding, and DOS's end-of-file character. */
+/** DOS ended text files with it. */
+const END_OF_FILE = 0x1a;
+
+/** Blanks, quotes, and END_OF_FILE. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: that character
-const PACKING = /[\s"'`\u2018-\u201d\ufffd\x1a]/;
+const PACKING = /[\s"'`\u2018-\u201d\x1a]/;
 
 function withoutPacking(text: string): string {
   let [start, end] = [0, text.length];
@@ -63,8 +66,8 @@ function readWithoutMarkers(reading: Reading, text: string, place: Place, depth:
   const bare = withoutPacking(withoutEscapes(text));
   const mistake = textMistake(bare);
   if (mistake) throw place.refuse(mistake);
-  // Byte-order marks of joined UTF-16 files, and the two digits that differ in base64 for URLs.
-  const bytes = fromBase64(bare.replace(/[-_\ufffd]/g, (found) => ({ "-": "+", _: "/" })[found] ?? ""));
+  // Two digits differ in base64 for URLs.
+  const bytes = fromBase64(bare.replaceAll("-", "+").replaceAll("_", "/"));
   if (typeof bytes !== "string" && isFile(bytes)) {
     readFile(reading, bytes, depth > 0 ? place : place.within(() => "once decoded from base64,"), depth + 1);
     return;
@@ -108,7 +111,7 @@ export function readFile(reading: Reading, contents: string | Uint8Array, place:
     const rest = readDer(reading, bytes, place);
     const text = toText(rest);
     if (hasMarker(text)) readText(reading, text, place, depth);
-    else if (rest.length > 8 || withoutPacking(text.replaceAll("\ufffd", "?")))
+    else if (rest.some((byte) => byte !== END_OF_FILE))
       throw reading.damaged(place, `${rest.length} stray bytes follow its DER`);
     return;
   }
