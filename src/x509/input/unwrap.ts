@@ -67,7 +67,7 @@ function readWithoutMarkers(reading: Reading, text: string, place: Place, depth:
   const mistake = textMistake(bare);
   if (mistake) throw place.refuse(mistake);
   // Two digits differ in base64 for URLs.
-  const bytes = fromBase64(bare.replaceAll("-", "+").replaceAll("_", "/"));
+  const bytes = fromBase64(withoutPacking(fromPercentEncoding(bare)).replaceAll("-", "+").replaceAll("_", "/"));
   if (typeof bytes !== "string" && isFile(bytes)) {
     readFile(reading, bytes, depth > 0 ? place : place.within(() => "once decoded from base64,"), depth + 1);
     return;
