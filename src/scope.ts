@@ -94,15 +94,21 @@ export function lasting<T>(runtime: Runtime, owner: object, create: (scope: Scop
     created,
     () => {
       registry?.unregister(scope);
-      scope.end();
+      endAndWipe(scope);
     },
   ];
+}
+
+/** Signing and key exchange leave secrets in the C frames that have returned. */
+function endAndWipe(scope: Scope): void {
+  scope.end();
+  if (!scope.runtime.boundary.trapped) scope.runtime.shim.shim_wipe_stack();
 }
 
 /** Older Workers runtimes have no FinalizationRegistry. */
 function registryOf(runtime: Runtime): FinalizationRegistry<Scope> | undefined {
   if (typeof FinalizationRegistry === "function" && !registries.has(runtime)) {
-    registries.set(runtime, new FinalizationRegistry((scope) => scope.end()));
+    registries.set(runtime, new FinalizationRegistry(endAndWipe));
   }
   return registries.get(runtime);
 }

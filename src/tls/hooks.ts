@@ -3,11 +3,7 @@
  * connection is making that call. The instance thus holds no reference to a connection or a user's function, and a
  * forgotten connection can be collected even if its callback refers to it.
  */
-import {
-  SSL_TLSEXT_ERR_ALERT_FATAL,
-  SSL_TLSEXT_ERR_NOACK,
-  SSL_TLSEXT_ERR_OK,
-} from "../../bindings/generated/constants.js";
+import { SSL_TLSEXT_ERR_ALERT_FATAL, SSL_TLSEXT_ERR_OK } from "../../bindings/generated/constants.js";
 import type { Sys } from "../../bindings/sys.js";
 import type { Callbacks, Ptr } from "../../bindings/types.js";
 import { chooseProtocol } from "./alpn.js";
@@ -29,12 +25,11 @@ export function callingFrom<T>(driver: Driver, calls: () => T): T {
 
 const driver = (): Driver => calling as Driver;
 
-const hooks: Omit<Callbacks, "verify" | "clientCert" | "password"> = {
+const hooks: Omit<Callbacks, "verify" | "clientCert" | "password" | "servername"> = {
   certVerify: (store) => Number(driver().peer.verify(store)),
   info: (_ssl, where, value) => driver().onEvent(where, value),
   cert: () => driver().selection.onCertificateRequest(),
   clientHello: (_ssl, alert) => driver().selection.onClientHello(alert),
-  servername: () => (driver().selection.usedServername ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK),
   alpnSelect(_ssl, selected, offered) {
     selected.value = chooseProtocol(driver().settings.alpn ?? [], offered) ?? null;
     return selected.value ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
@@ -59,6 +54,5 @@ export function installHooks(sys: Sys, ctx: Ptr<"SSL_CTX">, settings: Settings):
   if (settings.selectClientCertificate) sys.SSL_CTX_set_cert_cb(ctx, hooks.cert, null);
   if (settings.role === "client") return;
   sys.SSL_CTX_set_client_hello_cb(ctx, hooks.clientHello, null);
-  sys.SSL_CTX_set_tlsext_servername_callback(ctx, hooks.servername);
   if (settings.alpn?.length) sys.SSL_CTX_set_alpn_select_cb(ctx, hooks.alpnSelect, null);
 }

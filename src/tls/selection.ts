@@ -5,6 +5,7 @@ import {
   SSL_CLIENT_HELLO_ERROR,
   SSL_CLIENT_HELLO_RETRY,
   SSL_CLIENT_HELLO_SUCCESS,
+  SSL_TLSEXT_ERR_OK,
 } from "../../bindings/generated/constants.js";
 import { fromUtf8 } from "../../bindings/heap.js";
 import type { Ptr, Ref } from "../../bindings/types.js";
@@ -19,11 +20,13 @@ import { Context } from "./context.js";
 import type { Driver } from "./driver.js";
 import { setSessionIdContext } from "./resumption.js";
 
+const acknowledge = (): number => SSL_TLSEXT_ERR_OK;
+
 export class Selection {
   /** The SNI name that a client sends, or that a server was sent, in lower case. */
   servername: string | undefined;
   /** `selectContext` picked a context, so the server acknowledges the name. */
-  usedServername = false;
+  #usedServername = false;
   #contextChosen = false;
   #certificateChosen = false;
 
@@ -47,6 +50,12 @@ export class Selection {
       );
       return SSL_CLIENT_HELLO_RETRY;
     }
+    // Set for each hello, since its mere presence makes OpenSSL pick TLS 1.3 even for a key that 1.3 can't use.
+    const { sys } = link.runtime;
+    sys.SSL_CTX_set_tlsext_servername_callback(
+      sys.SSL_get_SSL_CTX(link.ssl),
+      this.#usedServername ? acknowledge : null,
+    );
     scoped(link.runtime, (scope) =>
       setSessionIdContext(scope, link.ssl, this.driver.resumable ? settings : undefined, this.servername),
     );
@@ -77,7 +86,7 @@ export class Selection {
       const { runtime, ctx, settings } = context.parts;
       if (runtime !== link.runtime) throw refuse("one of another instance");
       if (settings.role !== "server") throw refuse("a client's");
-      this.usedServername = true;
+      this.#usedServername = true;
       this.driver.switchContext(ctx, settings);
     }
     link.replay = undefined;

@@ -1,7 +1,8 @@
 import { X509_V_FLAG_CRL_CHECK, X509_V_FLAG_CRL_CHECK_ALL } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
+import { InputError } from "../errors.js";
 import type { Scope } from "../scope.js";
-import { type Input, readCertificates, readCrls } from "./input.js";
+import { type Input, readCrls, readTrust } from "./input.js";
 
 export interface Trust {
   anchors: Ptr<"X509">[];
@@ -16,8 +17,12 @@ export function fillStore(
   options: { trust?: Input | undefined; crls?: Input | undefined },
   flags = 0,
 ): Trust {
-  const anchors = readCertificates(scope, "trust", options.trust === undefined ? [] : options.trust);
-  const crls = readCrls(scope, "crls", options.crls === undefined ? [] : options.crls);
+  const { anchors, crls: amongAnchors } = readTrust(scope, "trust", options.trust === undefined ? [] : options.trust);
+  const given = readCrls(scope, "crls", options.crls === undefined ? [] : options.crls);
+  if (amongAnchors.length > 0 && given.length === 0 && (flags & X509_V_FLAG_CRL_CHECK) === 0) {
+    throw new InputError("trust", "also holds a CRL, which would go unused: pass it as crls too, or take it out");
+  }
+  const crls = [...given, ...amongAnchors];
   for (const anchor of anchors) scope.must(scope.sys.X509_STORE_add_cert(store, anchor));
   for (const crl of crls) scope.must(scope.sys.X509_STORE_add_crl(store, crl));
   const checkAll = crls.length > 0 && (flags & X509_V_FLAG_CRL_CHECK) === 0;

@@ -32,6 +32,8 @@ export interface ChainOptions {
   flags?: number | undefined;
   /** The most intermediates allowed. */
   depth?: number | undefined;
+  /** As for `openssl verify -auth_level`: the least strength of keys and signatures. None by default; TLS uses 2. */
+  authLevel?: number | undefined;
   time?: Date | undefined;
   host?: string | undefined;
   /** `X509_CHECK_FLAG_` values. */
@@ -64,6 +66,7 @@ const schema: Schema<ChainOptions> = {
   crls: anything,
   flags: someFlags,
   depth: aDepth,
+  authLevel: anInteger(0, 5),
   time: aDate,
   host: aString,
   hostFlags: someFlags,
@@ -104,6 +107,7 @@ function makeStore(scope: Scope, options: ChainOptions): Ptr<"X509_STORE"> {
   sys.X509_VERIFY_PARAM_set_flags(parameters, options.policies?.length ? flags | X509_V_FLAG_POLICY_CHECK : flags);
   for (const oid of options.policies ?? []) addPolicy(scope, parameters, oid);
   if (options.depth !== undefined) sys.X509_VERIFY_PARAM_set_depth(parameters, options.depth);
+  if (options.authLevel !== undefined) sys.X509_VERIFY_PARAM_set_auth_level(parameters, options.authLevel);
   if (options.time) sys.X509_VERIFY_PARAM_set_time(parameters, Math.floor(Number(options.time) / 1000));
   if (options.host !== undefined) requireHost(scope, parameters, parseHost(options.host));
   if (options.hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(parameters, options.hostFlags);

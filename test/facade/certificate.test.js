@@ -112,13 +112,15 @@ test("with a seed and a clock the builder makes the same bytes, and without them
 
 const MISTAKES = [
   [{ key: "P-257" }, "key"],
+  [{ key: "RSA-99999999" }, "key"],
   [{ digest: "SHA999" }, "digest"],
-  [{ notafter: new Date() }, "notafter"],
+  [{ notafter: 0 }, "notafter"],
   [{ extensions: { keyUsage: "fly" } }, "extensions.keyUsage"],
   [{ subject: { XX: "y" } }, "subject.XX"],
 ];
 for (const [options, option] of MISTAKES) {
-  test(`the builder refuses a bad ${option} by name`, () => assert.throws(() => root.leaf("x", options), { option }));
+  test(`the builder refuses ${JSON.stringify(options)} by name`, () =>
+    assert.throws(() => root.leaf("x", options), { option }));
 }
 
 test.run();

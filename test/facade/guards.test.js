@@ -77,6 +77,7 @@ const CONTEXTS = [
   ]),
   [serverContext, { verify: { mode: REQUIRE, callback: true } }, "verify.callback", /must be a function/],
   [serverContext, { verify: { flags: "4" } }, "verify.flags", /must be an integer/],
+  [clientContext, { trust: root.pem + root.crl() }, "trust", /CRL, which would go unused/],
   [serverContext, { crls: null }, "crls", /null/],
   [serverContext, { role: "Server" }, "role", /one of "client", "server"/],
   [serverContext, { role: undefined }, "role", /one of "client", "server"/],

@@ -1,5 +1,11 @@
 import assert from "node:assert/strict";
-import { connectPair, SSL_VERIFY_PEER, X509_V_FLAG_PARTIAL_CHAIN } from "libssl-wasm";
+import {
+  connectPair,
+  SSL_VERIFY_PEER,
+  SSL3_MT_ENCRYPTED_EXTENSIONS,
+  SSL3_RT_HANDSHAKE,
+  X509_V_FLAG_PARTIAL_CHAIN,
+} from "libssl-wasm";
 import { init, test } from "../support/harness.js";
 import {
   BOTH_DONE,
@@ -128,6 +134,33 @@ test("a front context needs no certificate, and is asked with undefined when the
   const server = { cert: undefined, key: undefined, selectContext: (name) => asked.push(name) && chosen };
   const { outcome } = await connect({ server, connection: { host: "127.0.0.1" } });
   assert.deepEqual([outcome, asked], [BOTH_DONE, [undefined]]);
+});
+
+test("a server acknowledges SNI only when selectContext has used the name", async () => {
+  const chosen = serverContext();
+  const front = serverContext({ selectContext: () => chosen });
+  for (const [server, acknowledged] of [
+    [front, true],
+    [chosen, false],
+    [front, true],
+  ]) {
+    let extensions;
+    const onMessage = ({ contentType, bytes }) => {
+      if (contentType === SSL3_RT_HANDSHAKE && bytes[0] === SSL3_MT_ENCRYPTED_EXTENSIONS)
+        extensions = [...bytes.subarray(6, 10)];
+    };
+    await connect({ server, client: { onMessage } });
+    assert.equal(extensions.join() === "0,0,0,0", acknowledged);
+  }
+});
+
+test("a server whose key TLS 1.3 can't use falls back to TLS 1.2, as native OpenSSL does", async () => {
+  const groups = "X25519:secp256k1";
+  const { client } = await connect({
+    server: { ...identity(intermediate.leaf("localhost", { key: "secp256k1" })), groups },
+    client: { groups },
+  });
+  assert.deepEqual([client.protocol, client.authenticated], ["TLSv1.2", true]);
 });
 
 test("setVerify on the connection outlasts selectContext", async () => {

@@ -1,12 +1,16 @@
 import { fromUtf8 } from "../../../bindings/heap.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
 import { inputRefused } from "../../error-queue.js";
-import { quote } from "../../errors.js";
+import { InputError, quote } from "../../errors.js";
 import type { Scope } from "../../scope.js";
+
+/** OpenSSL would spend hours making a larger key, and then refuse it. */
+const MAX_RSA_BITS = 16384;
 
 /** OpenSSL's name for the algorithm, and the key generation setting that the type implies. */
 function algorithmOf(type: string): [algorithm: string, setting?: string, value?: string] {
   const [, rsa, bits] = /^(RSA|RSA-PSS)-(\d+)$/.exec(type) ?? [];
+  if (Number(bits) > MAX_RSA_BITS) throw new InputError("key", `OpenSSL uses RSA keys of at most ${MAX_RSA_BITS} bits`);
   if (rsa) return [rsa, "rsa_keygen_bits", bits ?? ""];
   return /^([PKB]-\d+|secp\w+|prime\w+|brainpool\w+)$/.test(type) ? ["EC", "ec_paramgen_curve", type] : [type];
 }
