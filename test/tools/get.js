@@ -30,6 +30,7 @@ const NPM = {
   "node-20": `node-20-${platform}-${arch}/bin/node`,
   "node-lts": `node-lts-${platform}-${arch}/bin/node`,
   vite: "vite/bin/vite.js",
+  "vite-7": "vite-7/bin/vite.js",
   workerd: `@cloudflare/workerd-${platform}-${pick("64", "arm64")}/bin/workerd`,
 };
 
