@@ -68,7 +68,7 @@ build_package() {
   say "compiling the TypeScript"
   rm -rf dist
   tsc -p .
-  cp "$MODULES"/*.wasm dist/
+  cp "$MODULES"/*.wasm src/entry/binaries.js dist/
   [ -f dist/openssl.wasm ] || cp dist/openssl-stock.wasm dist/openssl.wasm
   cp "$SOURCE/LICENSE.txt" dist/LICENSE-OpenSSL.txt
   [ ! -f dist/src/cli/main.js ] || chmod +x dist/src/cli/main.js
