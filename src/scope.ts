@@ -3,6 +3,7 @@ import { fromUtf8 } from "../bindings/heap.js";
 import type { Runtime } from "../bindings/runtime.js";
 import type { Sys } from "../bindings/sys.js";
 import type { Ptr } from "../bindings/types.js";
+import { allOrNothing } from "./allocation.js";
 import { callFailed } from "./error-queue.js";
 
 export class Scope {
@@ -83,7 +84,7 @@ export function lasting<T>(runtime: Runtime, owner: object, create: (scope: Scop
   const scope = new Scope(runtime);
   let created: T;
   try {
-    created = create(scope);
+    created = allOrNothing(runtime, () => create(scope));
   } catch (error) {
     scope.end();
     throw error;

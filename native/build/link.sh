@@ -26,7 +26,8 @@ link_module() {
   shift
   # With the stack first in memory, overflowing it traps instead of overwriting data.
   wasm-link -o "$output.named" --no-entry --fatal-warnings --stack-first -z stack-size=$STACK_BYTES \
-    --max-memory=$MAX_MEMORY_BYTES --wrap=ossl_pool_acquire_entropy "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
+    --max-memory=$MAX_MEMORY_BYTES --wrap=ossl_pool_acquire_entropy --wrap=OSSL_DECODER_CTX_new_for_pkey \
+    "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
     -L"$SYSROOT/lib/wasm32-emscripten" -ldlmalloc -lc -lcompiler_rt
   wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers
 }
