@@ -1,0 +1,31 @@
+/** From an engine's name on the command line to the engine. */
+import { OpenSSLError } from "../../../bindings/errors.js";
+import { bundledUrl } from "../../entry/bundled.js";
+import { quote } from "../../errors.js";
+import { type Engine, nodeTlsEngine, programEngine, wasmEngine } from "../../testing/node.js";
+import { UsageError } from "../command.js";
+import { readBytes } from "../files.js";
+import { shellWords } from "../shell.js";
+
+const CHOICES = "An engine is wasm, wasm-stock, node-tls, a .wasm file or a command";
+
+async function startProgram(name: string, timeout: number | undefined): Promise<Engine> {
+  const [program, ...words] = shellWords(name);
+  if (!program || program.endsWith(".json")) throw new UsageError(`${quote(name)} is no engine. ${CHOICES}.`);
+  try {
+    return await programEngine(program, words, timeout === undefined ? {} : { timeout });
+  } catch (error) {
+    throw error instanceof OpenSSLError ? new OpenSSLError(error.code, `${error.message}. ${CHOICES}.`) : error;
+  }
+}
+
+export async function startEngine(name: string, timeout: number | undefined): Promise<Engine> {
+  if (name === "wasm") return wasmEngine();
+  if (name === "node-tls") return nodeTlsEngine();
+  if (name !== "wasm-stock" && !name.endsWith(".wasm")) return startProgram(name, timeout);
+  const engine = await wasmEngine({
+    wasm: name === "wasm-stock" ? bundledUrl(false) : (readBytes(name, name) as BufferSource),
+  });
+  // Two builds of one release would otherwise go by the same name.
+  return { ...engine, name: `${engine.name} (${name})` };
+}

@@ -1,0 +1,101 @@
+/** Gets the bytes of what the command line names. What they mean is for the library's reader to say. */
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { getSystemErrorMap } from "node:util";
+import type { Files } from "../../bindings/files.js";
+import init from "../entry/node.js";
+import { InputError } from "../errors.js";
+import type { OpenSSL } from "../openssl.js";
+import { MAX_BYTES } from "../x509/input/limits.js";
+import type { Arguments, Flags } from "./arguments.js";
+import { UsageError } from "./command.js";
+import type { Terminal } from "./terminal.js";
+
+const CHUNK = 65_536;
+
+export const WASM_FLAG: Flags = { "wasm FILE": "Use this build of OpenSSL in place of the package's" };
+export const PASS_FLAG: Flags = {
+  "pass SOURCE": "The passphrase of an encrypted file: env:NAME, file:PATH or pass:TEXT",
+};
+
+/** A system error's words, without Node's repetition of the call and the path. */
+export function reasonOf(error: unknown): string {
+  const { errno, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno ?? 0)?.[1] ?? message;
+}
+
+export function kindOfPath(path: string): "file" | "folder" | undefined {
+  try {
+    return statSync(path).isDirectory() ? "folder" : "file";
+  } catch {
+    return undefined;
+  }
+}
+
+/** Stops at a size, since a pipe or a device may have no end. */
+function collector(label: string): { add(chunk: Uint8Array): void; bytes(): Buffer } {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  return {
+    add(chunk) {
+      size += chunk.length;
+      if (size > MAX_BYTES) throw new InputError(label, `is larger than ${MAX_BYTES / 2 ** 20} MiB`);
+      chunks.push(chunk);
+    },
+    bytes: () => Buffer.concat(chunks),
+  };
+}
+
+/** `label` begins the message of an error. */
+export function readBytes(label: string, path: string): Buffer {
+  if (/^https?:\/\//i.test(path)) throw new InputError(label, "is a URL, and nothing is fetched: download it first");
+  const contents = collector(label);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(/^file:\//i.test(path) ? new URL(path) : path, "r");
+    const buffer = Buffer.allocUnsafe(CHUNK);
+    for (let size = readSync(descriptor, buffer); size > 0; size = readSync(descriptor, buffer))
+      contents.add(Buffer.from(buffer.subarray(0, size)));
+    return contents.bytes();
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    const isFolder = (error as NodeJS.ErrnoException).code === "EISDIR";
+    throw new InputError(label, isFolder ? "is a folder, not a file" : `can't be read: ${reasonOf(error)}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+export async function readStdin(terminal: Terminal): Promise<Buffer> {
+  if (terminal.stdin.isTTY)
+    terminal.err.line(["dim", "Reading standard input: paste a certificate, then press Ctrl-D."]);
+  const contents = collector("stdin");
+  try {
+    for await (const chunk of terminal.stdin) contents.add(chunk);
+  } catch (error) {
+    throw error instanceof InputError ? error : new InputError("stdin", `can't be read: ${reasonOf(error)}`);
+  }
+  return contents.bytes();
+}
+
+/** As in openssl-passphrase-options(1). No message repeats the value, which may be the passphrase itself. */
+export function readPassphrase(args: Arguments, { env }: Terminal): string | undefined {
+  const source = args.get("pass");
+  if (source === undefined) return undefined;
+  const [, kind, rest = ""] = /^(pass|env|file):(.*)$/s.exec(source) ?? [];
+  if (kind === "pass") return rest;
+  if (kind === "file") return firstLine(readBytes(`-pass ${source}`, rest));
+  if (kind !== "env") throw new UsageError("-pass must begin with env:, file: or pass:");
+  const value = env[rest];
+  if (value === undefined) throw new InputError(`-pass ${source}`, "that variable isn't set");
+  return value;
+}
+
+function firstLine(bytes: Buffer): string {
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return new TextDecoder(encoding).decode(bytes).split(/[\r\n]/)[0] ?? "";
+}
+
+export function startOpenSSL(args: Arguments, files?: Files): Promise<OpenSSL> {
+  const path = args.get("wasm");
+  return init({ files, wasm: path === undefined ? undefined : (readBytes(`-wasm ${path}`, path) as BufferSource) });
+}

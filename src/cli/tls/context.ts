@@ -1,0 +1,138 @@
+/** The flags that `connect` and `serve` share, and the context made from them. */
+import { appendFileSync } from "node:fs";
+import * as C from "../../../bindings/generated/constants.js";
+import { InputError, printable, quote } from "../../errors.js";
+import type { OpenSSL } from "../../openssl.js";
+import type { Context } from "../../tls/context.js";
+import type { ContextOptions, Version } from "../../tls/types.js";
+import { type Arguments, type FlagGroups, type Flags, suggestion } from "../arguments.js";
+import { UsageError } from "../command.js";
+import { PASS_FLAG, readBytes, readPassphrase, reasonOf, WASM_FLAG } from "../files.js";
+import type { Terminal } from "../terminal.js";
+import { SWITCHES, switchFlags } from "../verify/parameters.js";
+
+const MODES = new Map([
+  ["none", C.SSL_VERIFY_NONE],
+  ["peer", C.SSL_VERIFY_PEER],
+  ["fail_if_no_peer_cert", C.SSL_VERIFY_FAIL_IF_NO_PEER_CERT],
+  ["client_once", C.SSL_VERIFY_CLIENT_ONCE],
+  ["post_handshake", C.SSL_VERIFY_POST_HANDSHAKE],
+]);
+
+const CHECKS = ["partial_chain", "x509_strict", "no_check_time", "crl_check", "crl_check_all"];
+
+export const CHECK_FLAGS: Flags = {
+  "CRLfile FILE": "Check the peer's whole chain against these revocation lists; may be repeated",
+  "verify_depth N": "Allow at most N intermediates",
+  ...switchFlags(CHECKS),
+};
+
+export const CONTEXT_FLAGS: FlagGroups = {
+  "Own certificate": {
+    "cert FILE": "The certificate and its intermediates, with or without the key, or a PKCS#12 file",
+    "key FILE": "Its private key",
+    ...PASS_FLAG,
+  },
+  Protocol: {
+    tls1_2: "Use TLS 1.2 only",
+    tls1_3: "Use TLS 1.3 only",
+    "min_protocol NAME": "The oldest version: TLSv1, TLSv1.1, TLSv1.2 or TLSv1.3",
+    "max_protocol NAME": "The newest version",
+    "cipher LIST": "Ciphers for TLS 1.2 and below",
+    "ciphersuites LIST": "Ciphers for TLS 1.3",
+    "groups LIST": "Key exchange groups, such as X25519:P-256",
+    "alpn NAMES": "Application protocols, such as h2,http/1.1",
+    "keylogfile FILE": "Append the connections' secrets to this file, for Wireshark",
+    "timeout SECONDS": "How long a handshake may take: 30 by default, and 0 for ever",
+    ...WASM_FLAG,
+  },
+};
+
+/** The flag behind each of the library's options. */
+const FLAG_OF: Record<string, string> = {
+  cert: "cert",
+  key: "key",
+  trust: "CAfile",
+  clientCAs: "CAfile",
+  crls: "CRLfile",
+  minVersion: "min_protocol",
+  maxVersion: "max_protocol",
+  ciphers: "cipher",
+  ciphersuites: "ciphersuites",
+  groups: "groups",
+  alpn: "alpn",
+  "verify.mode": "verify_mode",
+};
+
+export const modeNames = (mode: number): string[] =>
+  [...MODES].filter(([, bit]) => (bit === 0 ? mode === 0 : mode & bit)).map(([name]) => name);
+
+/** Words between commas, each a constant's name with or without `SSL_VERIFY_`. */
+export function readMode(args: Arguments, allowed = [...MODES.keys()]): number | undefined {
+  const words = args.get("verify_mode")?.split(/[,|]/);
+  const bits = words?.map((word) => {
+    const name = word.trim().toLowerCase().replace("ssl_verify_", "");
+    if (allowed.includes(name)) return MODES.get(name) ?? 0;
+    const hint = suggestion(name, allowed);
+    throw new UsageError(`-verify_mode takes ${allowed.join(", ")}, not ${quote(word)}.${hint}`);
+  });
+  const mode = bits?.reduce((all, bit) => all | bit);
+  if (mode && bits?.includes(0)) throw new UsageError("-verify_mode none can't be combined with another mode");
+  return mode;
+}
+
+export const handshakeTimeout = (args: Arguments): number => (args.integer("timeout", 0, 86_400) ?? 30) * 1000;
+
+function keyLogger(path: string): (line: string) => void {
+  const append = (text: string): void => {
+    try {
+      appendFileSync(path, text, { mode: 0o600 });
+    } catch (error) {
+      throw new InputError(`-keylogfile ${path}`, `can't be written: ${reasonOf(error)}`);
+    }
+  };
+  append("");
+  return (line) => append(`${line}\n`);
+}
+
+export function contextOptions(args: Arguments, terminal: Terminal): Omit<ContextOptions, "role"> {
+  args.forbid("tls1_2", "tls1_3", "min_protocol", "max_protocol");
+  args.forbid("tls1_3", "min_protocol", "max_protocol");
+  const only = args.has("tls1_2") ? "TLSv1.2" : args.has("tls1_3") ? "TLSv1.3" : undefined;
+  const read = (name: string, paths = args.all(name)): Uint8Array | Uint8Array[] | undefined => {
+    const files = paths.map((path) => readBytes(`-${name} ${path}`, path));
+    return files.length > 1 ? files : files[0];
+  };
+  const keylog = args.get("keylogfile");
+  return {
+    cert: read("cert"),
+    key: read("key"),
+    passphrase: readPassphrase(args, terminal),
+    trust: read("CAfile"),
+    crls: read("CRLfile"),
+    minVersion: only ?? (args.get("min_protocol") as Version | undefined),
+    maxVersion: only ?? (args.get("max_protocol") as Version | undefined),
+    ciphers: args.get("cipher"),
+    ciphersuites: args.get("ciphersuites"),
+    groups: args.get("groups"),
+    alpn: args.list("alpn"),
+    onKeylog: keylog === undefined ? undefined : keyLogger(keylog),
+    verify: {
+      depth: args.integer("verify_depth", 0),
+      flags: CHECKS.reduce((flags, name) => flags | (args.has(name) ? (SWITCHES[name]?.[0] ?? 0) : 0), 0),
+    },
+  };
+}
+
+/** A refusal names the flag and its file, in place of the library's option. */
+export function createContext(openssl: OpenSSL, args: Arguments, options: ContextOptions): Context {
+  try {
+    return openssl.createContext(options);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    const flag = FLAG_OF[error.option.replace(/\[\d+\]$/, "")];
+    if (!flag) throw error;
+    const problem = error.message.slice(printable(error.option).length + 2);
+    throw new InputError(`-${flag} ${args.all(flag).join(", ")}`.trimEnd(), problem);
+  }
+}

@@ -1,0 +1,106 @@
+/** The trust store: `-CAfile`, `-CApath`, `-CAstore` and their defaults. */
+import { existsSync, readdirSync } from "node:fs";
+import type { FileSource } from "../../../bindings/files.js";
+import type { Runtime } from "../../../bindings/runtime.js";
+import type { Ptr } from "../../../bindings/types.js";
+import { inputRefused } from "../../error-queue.js";
+import { InputError } from "../../errors.js";
+import { type Scope, scoped } from "../../scope.js";
+import { type Input, readCrls, readTrust } from "../../x509/input.js";
+import type { Arguments } from "../arguments.js";
+import { kindOfPath, readBytes } from "../files.js";
+import type { Terminal } from "../terminal.js";
+
+const DEFAULT_FOLDER = "/etc/ssl/certs";
+
+type Anchors = ReturnType<typeof readTrust>;
+
+/** Unlike the library's `trust`, OpenSSL's trust files may hold nothing but CRLs. */
+function readAnchors(scope: Scope, label: string, input: Input): Anchors {
+  try {
+    return readTrust(scope, label, input);
+  } catch (error) {
+    try {
+      return { anchors: [], crls: readCrls(scope, label, input) };
+    } catch {
+      throw error;
+    }
+  }
+}
+
+/** For a file that wasn't named on the command line, and that OpenSSL would pass over in silence. */
+function readOrWarn({ err }: Terminal, read: () => Anchors): Anchors {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    err.line(["yellow", "warning:"], ` ignoring ${error.message}`);
+    return { anchors: [], crls: [] };
+  }
+}
+
+/** The disk as OpenSSL's own lookups see it: each file that they ask for has been through the library's reader. */
+export class TrustFiles implements FileSource {
+  /** Set once the instance has started. */
+  runtime: Runtime | undefined;
+  readonly #seen = new Map<string, string>();
+
+  constructor(private readonly terminal: Terminal) {}
+
+  read(path: string): string | undefined {
+    if (!this.runtime || kindOfPath(path) !== "file") return undefined;
+    const pem = this.#seen.get(path) ?? scoped(this.runtime, (scope) => this.#asPem(scope, path));
+    this.#seen.set(path, pem);
+    return pem;
+  }
+
+  list(path: string): string[] | undefined {
+    try {
+      return readdirSync(path);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #asPem(scope: Scope, path: string): string {
+    const { sys } = scope;
+    const { anchors, crls } = readOrWarn(this.terminal, () => readAnchors(scope, path, readBytes(path, path)));
+    return scope.text(
+      (bio) =>
+        anchors.every((x509) => sys.PEM_write_bio_X509_AUX(bio, x509) > 0) &&
+        crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
+    );
+  }
+}
+
+function readDefaultFile(scope: Scope, terminal: Terminal): Anchors | undefined {
+  const path = terminal.env.SSL_CERT_FILE ?? "/etc/ssl/certs/ca-certificates.crt";
+  if (!existsSync(path)) return undefined;
+  return readOrWarn(terminal, () => {
+    const bytes = readBytes(path, path);
+    // SSL_CERT_FILE=/dev/null is how people turn the default off.
+    return readAnchors(scope, path, bytes.length > 0 ? bytes : []);
+  });
+}
+
+export function makeStore(scope: Scope, args: Arguments, terminal: Terminal): Ptr<"X509_STORE"> {
+  const { sys } = scope;
+  const store = scope.own(sys.X509_STORE_new(), sys.X509_STORE_free);
+  const [file, folder, uri] = ["CAfile", "CApath", "CAstore"].map((name) => args.get(name));
+  const usesDefault = (name: string): boolean => !args.has(`no-${name}`) && !args.has("trusted");
+
+  let contents: Anchors | undefined;
+  if (file !== undefined) contents = readAnchors(scope, `-CAfile ${file}`, readBytes(`-CAfile ${file}`, file));
+  else if (usesDefault("CAfile")) contents = readDefaultFile(scope, terminal);
+  for (const anchor of contents?.anchors ?? []) scope.must(sys.X509_STORE_add_cert(store, anchor));
+  for (const crl of contents?.crls ?? []) scope.must(sys.X509_STORE_add_crl(store, crl));
+
+  if (folder !== undefined && kindOfPath(folder) !== "folder")
+    throw new InputError(`-CApath ${folder}`, "Not a directory");
+  const folders = folder ?? (usesDefault("CApath") ? (terminal.env.SSL_CERT_DIR ?? DEFAULT_FOLDER) : "");
+  if (folders) scope.must(sys.X509_STORE_load_path(store, folders));
+
+  if (uri !== undefined && !sys.X509_STORE_load_store(store, uri))
+    throw inputRefused(sys, `-CAstore ${uri}`, () => "must be a file or a folder that exists, or a file: URI of one");
+  return store;
+}
