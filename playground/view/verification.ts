@@ -1,0 +1,116 @@
+/** One side's view of the other: the chain, what is wrong with it, and the callback's calls. */
+import type { Sys } from "../../bindings/sys.js";
+import type { CallbackCall } from "../../src/testing/index.js";
+import type { Fault } from "../check.js";
+import type { Report, Verification } from "../run.js";
+import { peerOf } from "../settings.js";
+import { absentLink, chainPicture } from "./chain.js";
+import { type Child, element } from "./dom.js";
+import { STEP_TITLES } from "./ladder.js";
+
+const COLUMNS = ["depth", "certificate", "preverifyOk", "error", "returns"];
+const TRUSTS = { example: "the example’s root", files: "your files", mozilla: "Mozilla’s roots" };
+
+function explanation({ code, error, problem, fix, forgiven }: Fault): HTMLElement {
+  return element(
+    "div",
+    { class: `explanation ${forgiven ? "forgiven" : "faulty"}` },
+    element("p", { class: "code" }, `${code} (${error})`, forgiven && ", let pass by the callback"),
+    element("p", { class: "problem" }, problem),
+    fix && element("p", { class: "fix" }, element("strong", {}, "Fix: "), fix),
+  );
+}
+
+function callRow(sys: Sys, { preverifyOk, depth, error, subject, returned }: CallbackCall): HTMLElement {
+  const flag = (value: boolean) => element("td", { class: value ? "yes" : "no" }, String(value));
+  return element(
+    "tr",
+    {},
+    element("td", {}, String(depth)),
+    element("td", { class: "subject" }, element("bdi", {}, subject ?? "(none)")),
+    flag(preverifyOk),
+    element("td", { class: "error" }, `${error} `, element("span", {}, sys.X509_verify_cert_error_string(error) ?? "")),
+    flag(returned),
+  );
+}
+
+function callTable(sys: Sys, caption: string, calls: CallbackCall[]): HTMLElement {
+  const headings = COLUMNS.map((heading) => element("th", { scope: "col" }, heading));
+  const rows = calls.map((call) => callRow(sys, call));
+  const head = element("thead", {}, element("tr", {}, headings));
+  return element("table", { class: "calls" }, element("caption", {}, caption), head, element("tbody", {}, rows));
+}
+
+function noCertificate(required: boolean): Child {
+  const absent = absentLink("No certificate", "the client’s Certificate message was empty", required ? "faulty" : "");
+  const words = required
+    ? [
+        element("p", { class: "code" }, "SSL_VERIFY_FAIL_IF_NO_PEER_CERT"),
+        element(
+          "p",
+          { class: "problem" },
+          "The server requires a certificate, and the client sent none. The callback never ran.",
+        ),
+        element(
+          "p",
+          { class: "fix" },
+          element("strong", {}, "Fix: "),
+          "Give the client a certificate, or turn that flag off.",
+        ),
+      ]
+    : element(
+        "p",
+        {},
+        "The callback never ran. The verify result is 0 all the same, so it doesn’t show that a client is authenticated.",
+      );
+  return [
+    element("ol", { class: "chain" }, absent),
+    element("div", { class: `explanation ${required ? "faulty" : "forgiven"}` }, words),
+  ];
+}
+
+function unchecked({ plan, steps = [] }: Report, { verifier }: Verification): Child {
+  const { mode } = plan.settings.server;
+  const note = (words: string) => element("p", { class: "note" }, words);
+  const sent = (from: string, type: string) =>
+    steps.some(({ messages }) => messages.some((message) => message.from === from && message.type === type));
+  if (verifier === "server") {
+    if (mode.length === 0) return note("Under SSL_VERIFY_NONE it asks for no certificate.");
+    if (sent("client", "Certificate")) return noCertificate(mode.includes("SSL_VERIFY_FAIL_IF_NO_PEER_CERT"));
+    if (steps[0]?.server.verdict === "ok" && !sent("server", "CertificateRequest"))
+      return note("With POST_HANDSHAKE it asks for nothing in the handshake, and it hasn’t asked since.");
+  }
+  return note("The handshake ended before it got a certificate to check.");
+}
+
+function panel(sys: Sys, report: Report, verification: Verification): HTMLElement {
+  const { verifier, check, rounds } = verification;
+  const { from } = report.plan[verifier].trust;
+  const body: Child = check
+    ? [
+        chainPicture(check, from),
+        check.faults.map(explanation),
+        rounds.map(({ step, calls }) => {
+          const when = step === "handshake" ? "" : `: ${STEP_TITLES[step]?.toLowerCase()}`;
+          return callTable(sys, `Calls to the verify callback, in order${when}`, calls);
+        }),
+      ]
+    : unchecked(report, verification);
+  return element(
+    "section",
+    { class: `panel ${verifier}`, id: `${verifier}-check`, "aria-labelledby": `${verifier}-check-title` },
+    element(
+      "header",
+      {},
+      element("h2", { id: `${verifier}-check-title` }, `The ${verifier} checks the ${peerOf(verifier)}`),
+      check && element("p", { class: "note" }, `against ${TRUSTS[from]}`),
+    ),
+    body,
+  );
+}
+
+/** A side that found a fault comes first. */
+export function verificationPanels(sys: Sys, report: Report): HTMLElement[] {
+  const hasFault = (made: HTMLElement) => Number(made.querySelector(".explanation.faulty") !== null);
+  return report.verifications.map((each) => panel(sys, report, each)).sort((a, b) => hasFault(b) - hasFault(a));
+}
