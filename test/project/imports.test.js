@@ -1,0 +1,96 @@
+// The layers, read from the compiled JavaScript: an import of a type alone costs a user nothing, and may point either way.
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join, posix } from "node:path";
+import { test } from "../support/harness.js";
+import { ROOT } from "../support/workspace.js";
+
+/** Lowest first. A module imports from its own layer and those before it. */
+const LAYERS = [
+  ["bindings", /^bindings\//],
+  ["shared helpers", /^src\/(?!(openssl|api|index|sys)\.js)[^/]+$/],
+  ["x509", /^src\/x509\//],
+  ["tls", /^src\/tls\//],
+  ["the instance", /^src\/openssl\.js$/],
+  ["streams", /^src\/streams\//],
+  ["entry points", /^(binaries\.js|src\/((api|index|sys)\.js|entry\/(?!.*testing).*|generated\/.*))$/],
+  ["node", /^src\/node\//],
+  ["testing", /^src\/(testing\/|entry\/.*testing)/],
+  ["cli", /^src\/cli\//],
+];
+
+const IMPORT = /^(?:import|export)\b[^;"]*?\bfrom "([^"]+)"|^import "([^"]+)"|\bimport\("([^"]+)"\)/gm;
+
+const DIST = join(ROOT, "dist");
+const sources = new Map(
+  readdirSync(DIST, { recursive: true })
+    .filter((path) => path.endsWith(".js"))
+    .map((path) => [path, readFileSync(join(DIST, path), "utf8")]),
+);
+const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+
+/** Paths within dist/, and other specifiers as they are written. */
+const importsOf = (path) =>
+  [...sources.get(path).matchAll(IMPORT)]
+    .map((match) => match.findLast(Boolean))
+    .map((specifier) => (specifier.startsWith(".") ? posix.join(posix.dirname(path), specifier) : specifier));
+
+const edges = [...sources.keys()].flatMap((from) => importsOf(from).map((to) => ({ from, to })));
+const shown = (list) => list.map(({ from, to }) => `${from} imports ${to}`);
+
+function layerOf(path) {
+  const index = LAYERS.findIndex(([, pattern]) => pattern.test(path));
+  assert.ok(index >= 0, `${path} belongs to no layer`);
+  return index;
+}
+
+function reachableFrom(entry) {
+  const reached = new Set([posix.relative("dist", entry)]);
+  for (const path of reached) if (sources.has(path)) for (const next of importsOf(path)) reached.add(next);
+  return [...reached];
+}
+
+const builtInsOf = (entry) => reachableFrom(entry).filter((path) => path.startsWith("node:"));
+
+test("imports point one way", () => {
+  const inner = edges.filter(({ to }) => sources.has(to));
+  assert.ok(inner.some(({ from, to }) => from.startsWith("src/tls/") && to.startsWith("src/x509/")));
+  assert.deepEqual(shown(inner.filter(({ from, to }) => layerOf(to) > layerOf(from))), []);
+});
+
+test("the package depends on no other", () => {
+  assert.deepEqual(shown(edges.filter(({ to }) => !sources.has(to) && !/^node:|\.wasm$/.test(to))), []);
+  assert.deepEqual(
+    Object.keys(manifest).filter((key) => /dependencies$/i.test(key)),
+    ["devDependencies"],
+  );
+});
+
+test("only the entry points for Node reach its built-in modules", () => {
+  const targets = (value) =>
+    typeof value === "string"
+      ? [value]
+      : Object.keys(value).flatMap((key) => (/node$/.test(key) ? [] : targets(value[key])));
+  const portable = targets(manifest.exports).filter((path) => path.endsWith(".js"));
+  assert.ok(portable.includes(manifest.exports["."].default));
+  for (const entry of portable) assert.deepEqual(builtInsOf(entry), [], entry);
+  assert.ok(builtInsOf(manifest.exports["./node"].default).includes("node:net"));
+});
+
+test("the main entry point brings in neither the roots nor the testing tools", () => {
+  for (const entry of [manifest.exports["."].default, manifest.exports["."].node]) {
+    assert.deepEqual(
+      reachableFrom(entry).filter((path) => /^src\/(generated\/roots|testing|cli)/.test(path)),
+      [],
+    );
+  }
+});
+
+test("no module turns text into code", () => {
+  assert.deepEqual(
+    [...sources.keys()].filter((path) => /\b(eval|Function)\(/.test(sources.get(path))),
+    [],
+  );
+});
+
+test.run();
