@@ -50,10 +50,19 @@ export function withoutEscapes(text: string): string {
   );
 }
 
+const hexValue = (code = 0): number => "0123456789abcdef".indexOf(String.fromCharCode(code).toLowerCase());
+
+/** Unlike `decodeURIComponent`, it leaves a stray % for the next step to name. A form's + is a space in a marker only. */
 export function fromPercentEncoding(text: string): string {
-  return text
-    .replace(/(BEGIN|END)\+[A-Z\d+]{1,64}-----/g, (marker) => marker.replaceAll("+", " "))
-    .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+  const bytes = toUtf8(text.replace(/(BEGIN|END)\+[A-Z\d+]{1,64}-----/g, (marker) => marker.replaceAll("+", " ")));
+  let length = 0;
+  for (let index = 0; index < bytes.length; index++) {
+    const high = bytes[index] === 0x25 ? hexValue(bytes[index + 1]) : -1;
+    const low = high < 0 ? -1 : hexValue(bytes[index + 2]);
+    bytes[length++] = low < 0 ? (bytes[index] as number) : high * 16 + low;
+    if (low >= 0) index += 2;
+  }
+  return toText(bytes.subarray(0, length));
 }
 
 const [INVALID, BLANK, PADDING] = [-1, -2, -3];

@@ -80,7 +80,7 @@ function readWithoutMarkers(reading: Reading, text: string, place: Place, depth:
 }
 
 function readText(reading: Reading, text: string, place: Place, depth: number): void {
-  if (/-----BEGIN(%(25)*20|\+)/.test(text)) readFile(reading, fromPercentEncoding(text), place, depth + 1);
+  if (/-----BEGIN(%[\dA-Fa-f]{2}|\+)/.test(text)) readFile(reading, fromPercentEncoding(text), place, depth + 1);
   else if (hasMarker(text)) {
     // All are found first, so that too many are refused before any is parsed.
     const blocks: Block[] = [];
