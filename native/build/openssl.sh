@@ -22,7 +22,7 @@ compile_openssl() {
   unset CPPFLAGS CXXFLAGS LDFLAGS LDLIBS CROSS_COMPILE ARFLAGS MAKEFLAGS
   export SOURCE_DATE_EPOCH=0
   CC=wasm-cc AR=wasm-ar RANLIB=true CFLAGS="${WASM_CFLAGS[*]}" \
-    logged build.log perl "$SOURCE/Configure" linux-generic32 "${options[@]}"
+    configure_openssl linux-generic32 "${options[@]}"
   logged build.log make -j"$JOBS" build_generated
   say "compiling OpenSSL $SOURCE_VERSION"
   make_with_progress libcrypto.a libssl.a
