@@ -1,0 +1,88 @@
+// Runs one table: warms each contestant up, then lets them take turns.
+import { constants } from "node:crypto";
+import { listen } from "./contestants/http.js";
+import { createServer } from "./contestants/node-tls.js";
+import { startHost } from "./hosts.js";
+
+/** Milliseconds of CPU time. Engines optimize a function only once it has run for a while. */
+const FIRST_WARM_UP = 3000;
+const WARM_UP = 400;
+const SLICE = 80;
+const FRESH_ROUNDS = 5;
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+const takesPart = (row, column) => (row.only?.includes(column) ?? true) && !row.except?.includes(column);
+
+/** The figures would mean little for a client that skipped verification. */
+async function checkRefusal(column, host, row) {
+  await host.prepare({ ...row, task: "get" });
+  const outcome = await host.slice(0).then(
+    () => "it was accepted",
+    ({ message }) => message.split("\n")[0],
+  );
+  if (!/certificate|issuer/i.test(outcome)) throw new Error(`${column} must refuse an unknown root, but: ${outcome}`);
+}
+
+async function takeTurns(samplers, rounds) {
+  const samples = Object.fromEntries(samplers.map(([column]) => [column, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const [column, sample] of round % 2 ? samplers.toReversed() : samplers) samples[column].push(await sample());
+  }
+  return samples;
+}
+
+async function sampleFresh(column, row, setup) {
+  const host = await startHost(column, setup);
+  await host.prepare(row);
+  const sample = await host.sinceBirth();
+  await host.close();
+  return sample;
+}
+
+async function measureRow(row, hosts, setup, { rounds, profile }) {
+  const samplers = [];
+  for (const [column, host] of hosts.filter(([column]) => takesPart(row, column))) {
+    if (row.fresh) samplers.push([column, () => sampleFresh(column, row, setup)]);
+    else if (await host.prepare(row)) {
+      await host.slice(host.warm ? WARM_UP : FIRST_WARM_UP);
+      host.warm = true;
+      if (profile && host.profile) console.log(`${row.name}, ${column}\n${await host.profile(3000)}\n`);
+      samplers.push([column, () => host.slice(SLICE)]);
+    }
+  }
+  return takeTurns(samplers, row.fresh ? Math.min(rounds, FRESH_ROUNDS) : rounds);
+}
+
+/** Gives each row that needs one a server in this process, and returns the URL of a relay to them, if one is needed. */
+async function startServers(rows, columns) {
+  // The tickets then point into a cache that the server doesn't have, so epoxy-tls can't resume.
+  const forgetful = { secureOptions: constants.SSL_OP_NO_TICKET };
+  for (const row of rows) row.port = await listen(createServer(row, forgetful).unref());
+  if (!columns.some((column) => /wisp|epoxy|libcurl/.test(column))) return;
+  const { startRelay } = await import("./rivals/relay.js");
+  return startRelay(rows.map(({ port }) => port));
+}
+
+/** Returns each row's samples, by column, and the versions that hosts report. */
+export async function measure(table, { rows, columns }, { trust, untrusted }, options) {
+  const gets = rows.filter(({ task }) => task === "get");
+  const relay = gets.length > 0 ? await startServers([...gets, untrusted], columns) : undefined;
+  const setup = { table, trust, relay, named: options.profile };
+  const hosts = [];
+  const samples = {};
+  try {
+    for (const column of columns) hosts.push([column, await startHost(column, setup)]);
+    if (gets.length > 0) for (const [column, host] of hosts) await checkRefusal(column, host, untrusted);
+    for (const row of rows) {
+      console.error(`[${process.uptime().toFixed().padStart(3)}s] ${row.name}`);
+      samples[row.id] = await measureRow(row, hosts, setup, options);
+    }
+  } finally {
+    await Promise.all(hosts.map(([, host]) => host.close()));
+  }
+  return { samples, versions: hosts.flatMap(([, { version }]) => version ?? []) };
+}

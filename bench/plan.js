@@ -1,0 +1,77 @@
+// What is measured, and on whom. docs/performance.md gives the method.
+
+import { roots } from "libssl-wasm/roots";
+import { createPki } from "libssl-wasm/testing";
+
+const AES_128 = "TLS_AES_128_GCM_SHA256";
+const CIPHERS = [
+  ["aes128", "AES-128-GCM", AES_128],
+  ["aes256", "AES-256-GCM", "TLS_AES_256_GCM_SHA384"],
+  ["chacha", "ChaCha20-Poly1305", "TLS_CHACHA20_POLY1305_SHA256"],
+];
+
+/** The bytes that one `transfer` moves, as in loop.c, and that one download does. */
+const CHUNK = 64 * 1024;
+const DOWNLOAD = 4 << 20;
+
+export const NAMES = {
+  tuned: "default",
+  stock: "stock",
+  loop: "default, loop in C",
+  "chromium-tuned": "default, Chromium",
+  "chromium-stock": "stock, Chromium",
+  native: "native OpenSSL",
+  node: "`node:tls`",
+  reclaim: "@reclaimprotocol/tls",
+  "wisp-tuned": "default, Wisp",
+  epoxy: "epoxy-tls, Wisp",
+  libcurl: "libcurl.js, Wisp",
+};
+
+/** Each rival, and the column of ours that has its transport. */
+export const RIVALS = { reclaim: "tuned", epoxy: "wisp-tuned", libcurl: "wisp-tuned" };
+
+/**
+ * A row names a contestant's `task` and holds its parameters. With `bytes` it is a throughput. `only` and `except`
+ * limit its columns. A `fresh` row starts a new process for each sample, and counts all that it does.
+ */
+export function plan(openssl) {
+  const pki = createPki(openssl);
+  const root = pki.root("Benchmark Root");
+  const intermediate = root.intermediate("Benchmark Intermediate");
+  const identity = ({ cert, key }) => ({ cert, key });
+  const ecdsa = { ...identity(intermediate.leaf("localhost")), trust: root.pem, group: "X25519", suite: AES_128 };
+  const rsa = { ...ecdsa, ...identity(intermediate.leaf("localhost", { key: "RSA-2048" })) };
+  const row = (id, name, task, more) => ({ id, name, task, ...ecdsa, ...more });
+  const servers = { only: ["tuned", "stock", "node"] };
+  const facades = { only: ["tuned", "stock", "chromium-tuned", "chromium-stock"] };
+
+  return {
+    trust: root.pem,
+    untrusted: { ...ecdsa, ...identity(pki.root("Another Root").leaf("localhost")) },
+    memory: {
+      columns: ["tuned", "stock", "loop", "chromium-tuned", "chromium-stock", "native", "node"],
+      rows: [
+        row("ecdsa", "Handshake, ECDSA", "handshake"),
+        row("rsa", "Handshake, RSA", "handshake", rsa),
+        row("pq", "Handshake, post-quantum", "handshake", { group: "X25519MLKEM768" }),
+        ...CIPHERS.map(([id, name, suite]) => row(id, name, "transfer", { suite, bytes: CHUNK })),
+        row("verify", "`verifyChain`", "verify", { except: ["node"] }),
+        row("roots", "Context with Mozilla's roots", "context", { trust: roots }),
+        row("compile", "`init` from bytes", "compile", facades),
+        row("init", "`init` from a compiled module", "init", facades),
+      ],
+    },
+    loopback: {
+      columns: ["tuned", "stock", "node", "reclaim", "wisp-tuned", "epoxy", "libcurl"],
+      rows: [
+        row("client-ecdsa", "Client handshake, ECDSA", "get"),
+        row("client-rsa", "Client handshake, RSA", "get", rsa),
+        row("server-ecdsa", "Server handshake, ECDSA", "accept", servers),
+        row("server-rsa", "Server handshake, RSA", "accept", { ...rsa, ...servers }),
+        ...CIPHERS.map(([id, name, suite]) => row(`get-${id}`, `Download, ${name}`, "get", { suite, bytes: DOWNLOAD })),
+        row("first", "Import, start and first request", "get", { fresh: true }),
+      ],
+    },
+  };
+}
