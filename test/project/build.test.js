@@ -1,0 +1,120 @@
+// build.sh on a copy of the checkout, from the link onwards. reproduce.sh covers the compiling of OpenSSL.
+import assert from "node:assert/strict";
+import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "../support/harness.js";
+import { ROOT, writeFiles } from "../support/workspace.js";
+import { copyCheckout, pathWith, sourceTree, writeTimes } from "./checkout.js";
+
+const SLOW = { timeout: 15 * 60_000 };
+
+/** The steps that a successful build announced, by their first words. */
+function stepsOf({ status, stderr }) {
+  assert.equal(status, 0, stderr);
+  return stderr.match(/(?<=^\[ *\d+s\] )[a-z]+/gm);
+}
+
+test(
+  "under a path with spaces: killed, run twice at once, then run with nothing and with little to do",
+  async () => {
+    const { home, checkout, build } = copyCheckout({ warm: true });
+    const killed = build();
+    await killed.printed(/linking/);
+    assert.equal((await killed.signalAll("SIGKILL")).signal, "SIGKILL");
+
+    const first = build();
+    await first.printed(/linking/);
+    // Stopped, so that it is still at work however long the second takes to start.
+    first.signalAll("SIGSTOP");
+    const second = build();
+    await second.printed(/waiting for another build/);
+    assert.deepEqual(stepsOf(await first.signalAll("SIGCONT")), ["linking", "generating", "compiling", "built"]);
+    assert.deepEqual(stepsOf(await second.ended), ["built"]);
+    for (const file of ["dist/openssl.wasm", "dist/openssl-stock.wasm", "dist/bindings/generated/constants.js"]) {
+      assert.ok(readFileSync(join(checkout, file)).equals(readFileSync(join(ROOT, file))), `${file} differs`);
+    }
+
+    const before = writeTimes(home);
+    assert.deepEqual(stepsOf(await build().ended), ["built"]);
+    assert.deepEqual(writeTimes(home), before);
+
+    appendFileSync(join(checkout, "src/bytes.ts"), 'export const wrong: number = "text";\n');
+    for (const attempt of ["first", "second"]) {
+      const { status, stdout, stderr } = await build().ended;
+      assert.notEqual(status, 0, `the ${attempt} build passed with a type error`);
+      assert.match(stdout + stderr, /src\/bytes\.ts.*error TS2322/);
+    }
+    writeFiles(checkout, { "src/bytes.ts": readFileSync(join(ROOT, "src/bytes.ts")) });
+    assert.deepEqual(stepsOf(await build().ended), ["compiling", "built"]);
+
+    rmSync(join(checkout, "dist/openssl.wasm"));
+    assert.deepEqual(stepsOf(await build().ended), ["compiling", "built"]);
+    assert.ok(existsSync(join(checkout, "dist/openssl.wasm")));
+  },
+  SLOW,
+);
+
+test(
+  "a prototype that disagrees with OpenSSL's headers fails the build, which names its line",
+  async () => {
+    const { checkout, build } = copyCheckout({ warm: true });
+    // The compiler would accept each of these calls: only the comparison of types can tell.
+    const WRONG = {
+      SSL_get_verify_mode: "long SSL_get_verify_mode(const SSL *s);",
+      SSL_CTX_set_verify_depth: "void SSL_CTX_set_verify_depth(SSL_CTX *ctx, unsigned int depth);",
+      SSL_get_verify_depth: "int SSL_get_verify_depth(SSL *s);",
+    };
+    const lines = readFileSync(join(checkout, "native/exports/ssl.api"), "utf8").split("\n");
+    const expected = Object.entries(WRONG).map(([name, prototype]) => {
+      const index = lines.findIndex((line) => line.includes(` ${name}(`));
+      lines[index] = prototype;
+      return `ssl.api:${index + 1}: the headers declare ${name} differently`;
+    });
+    writeFiles(checkout, { "native/exports/ssl.api": lines.join("\n") });
+    const { status, stderr } = await build().ended;
+    assert.equal(status, 1);
+    for (const message of expected) assert.ok(stderr.includes(message), stderr);
+    assert.ok(!existsSync(join(checkout, "dist")));
+  },
+  SLOW,
+);
+
+// biome-ignore format: a table
+for (const [fault, path, cure] of [
+  ["missing programs, all at once", { without: ["perl", "make", "npm"] }, /PATH: perl, make, npm\.\n.*apt-get install perl make npm/],
+  ["a Node that is too old", { fakes: { node: "echo v18.19.0" } }, /Node\.js 20 or later.*v18\.19\.0.*\n.*nodejs\.org/],
+  ["a Perl without its modules", { fakes: { perl: "exit 2" } }, /lacks standard modules.*\n.*apt-get install perl/],
+  ["no Emscripten and no apt-get", {}, /Emscripten is missing.*\n.*Install emsdk \(https/],
+  ["an apt-get that can't deliver Emscripten", { fakes: { "apt-config": "echo x", "apt-get": "echo 'E: no such package'; exit 100" } },
+    /E: no such package.*Install emsdk \(https/s],
+]) {
+  test(`the build names the cure for ${fault}`, async () => {
+    const { checkout, home, build } = copyCheckout();
+    writeFiles(join(home, "source"), sourceTree("3.5.0"));
+    const { status, stderr } = await build([], { PATH: pathWith(path), OPENSSL_SOURCE: "source" }).ended;
+    assert.equal(status, 1);
+    assert.match(stderr, cure);
+    assert.ok(!existsSync(join(checkout, "dist")));
+  });
+}
+
+for (const [fault, args, env, message] of [
+  ["JOBS=0", [], { JOBS: "0" }, /JOBS must be a number from 1 up/],
+  ["a cache with a colon", [], { XDG_CACHE_HOME: "a:b" }, /colon.*\n.*XDG_CACHE_HOME/],
+  ["no place for the cache", [], { XDG_CACHE_HOME: "", HOME: "" }, /HOME isn't set.*\n.*XDG_CACHE_HOME/],
+  [
+    "a cache that can't be made",
+    ["source"],
+    { XDG_CACHE_HOME: "check out/build.sh" },
+    /can't write to.*\n.*XDG_CACHE_HOME/,
+  ],
+  ["an unknown command", ["clean"], {}, /^usage: /],
+]) {
+  test(`the build refuses ${fault}`, async () => {
+    const { status, stderr } = await copyCheckout().build(args, { PATH: pathWith(), ...env }).ended;
+    assert.notEqual(status, 0);
+    assert.match(stderr, message);
+  });
+}
+
+test.run();
