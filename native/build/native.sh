@@ -10,7 +10,7 @@ NATIVE_OPTIONS=(no-shared no-module no-tests no-makedepend)
 compile_native_openssl() {
   say "configuring OpenSSL $SOURCE_VERSION for this machine: $*"
   unset CFLAGS CPPFLAGS CXXFLAGS LDFLAGS LDLIBS CROSS_COMPILE ARFLAGS MAKEFLAGS
-  logged build.log perl "$SOURCE/Configure" "$@"
+  configure_openssl "$@"
   logged build.log make -j"$JOBS" build_generated
   make_with_progress libcrypto.a libssl.a
 }

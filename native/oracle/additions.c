@@ -49,7 +49,7 @@ static void cap_session_timeout(const SSL *ssl)
         long left = days * 86400L + seconds;
 
         if (left < SSL_SESSION_get_timeout(SSL_get_session(ssl)))
-            SSL_SESSION_set_timeout(SSL_get_session(ssl), left > 0 ? left : 0);
+            SSL_SESSION_set_timeout(SSL_get_session(ssl), left > 1 ? left : 1);
     }
 }
 

@@ -114,6 +114,8 @@ static void begin(const json *step)
     const char *name = json_text(step, "do"), *by = json_text(step, "by");
     side *actor = by != NULL && strcmp(by, "server") == 0 ? &server : &client;
 
+    if (name == NULL)
+        broken("a step has no name");
     clock_seconds += json_number(step, "afterSeconds");
     if (strcmp(name, "handshake") == 0 || strcmp(name, "resume") == 0)
         connect_again(strcmp(name, "resume") == 0);

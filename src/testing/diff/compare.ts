@@ -3,7 +3,7 @@ import { InputError } from "../../errors.js";
 import { aString, checkOptions, listOf } from "../../options.js";
 import { isObject, quote } from "../scenario/shape.js";
 import type { StepName } from "../scenario/types.js";
-import { expandParts, type Part, type PartName, readPart, type Trace, type WireRecord } from "../trace.js";
+import { expandParts, type Part, type PartName, ROLES, readPart, type Trace, type WireRecord } from "../trace.js";
 
 export interface Difference {
   /** An index into the steps. */
@@ -90,6 +90,20 @@ export function compareTraces(
     }
   }
   return undefined;
+}
+
+/** Fields whose values say what happened, where others say only how much or where. */
+const NAMED = /\.(verifyResult|verdict|reason|alertSent|alertReceived|error|alert|type|protocol|cipher|group)$/;
+
+/**
+ * What shrinking must keep, or it would wander off to another difference. "failed" against "ok" has many causes, so
+ * this takes in why a side failed from any engine that tells, even if the other doesn't.
+ */
+export function kindOfDifference({ step, part, path, values }: Difference, traces: readonly Trace[]): string {
+  if (!NAMED.test(path)) return part;
+  const sides = traces.flatMap(({ steps }) => ROLES.map((role) => steps[step]?.[role]));
+  const causes = sides.map((side) => side?.verdict === "failed" && [side.verifyResult, side.reason]);
+  return JSON.stringify([part, values, causes]);
 }
 
 /** One line. */

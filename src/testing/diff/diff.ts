@@ -4,9 +4,10 @@ import { InputError } from "../../errors.js";
 import { aBoolean, aFunction, aString, checkOptions, expect, listOf, type Schema } from "../../options.js";
 import { runEngine } from "../run.js";
 import { parseScenario } from "../scenario/parse.js";
+import { fail, isBadScenario } from "../scenario/shape.js";
 import type { ResolvedScenario, Scenario, ScenarioInput } from "../scenario/types.js";
 import { type Engine, PARTS, type Part, type PartName, ROLES, type Trace } from "../trace.js";
-import { compareTraces, type Difference, sharedParts } from "./compare.js";
+import { compareTraces, type Difference, kindOfDifference, sharedParts } from "./compare.js";
 import { aSeed, type Dimension, generateScenario, someDimensions } from "./generate.js";
 import { shrink } from "./shrink.js";
 
@@ -133,14 +134,25 @@ export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given
   const compared = sharedParts(a.reports, b.reports, ignore);
   const run = async (scenario: Scenario) => runBoth([a, b], await resolve(scenario), ignore);
 
-  async function minimal(original: Scenario, first: Difference) {
+  async function runListed(input: ScenarioInput, index: number) {
+    try {
+      const scenario = parseScenario(input);
+      return { scenario, outcome: await run(scenario) };
+    } catch (error) {
+      // The first may be the only one, and then its place says nothing.
+      if (index === 0 || !isBadScenario(error)) throw error;
+      return fail(`scenarios[${index}]:`, error.message, error);
+    }
+  }
+
+  async function minimal(original: Scenario, first: Difference, traces: Trace[]) {
+    const kind = kindOfDifference(first, traces);
     let difference = first;
     const scenario = await shrink(original, async (candidate) => {
       const outcome = await run(candidate).catch((error) => {
-        if (error?.code !== "ERR_SCENARIO") throw error;
+        if (!isBadScenario(error)) throw error;
       });
-      // Held to the same part, so that shrinking doesn't wander off to another difference.
-      if (outcome?.status !== "differed" || outcome.difference.part !== first.part) return false;
+      if (outcome?.status !== "differed" || kindOfDifference(outcome.difference, outcome.traces) !== kind) return false;
       difference = outcome.difference;
       return true;
     });
@@ -163,15 +175,14 @@ export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given
     errors: [],
   };
   for (const input of options.scenarios ?? generated(options)) {
-    const scenario = parseScenario(input);
     const index = report.ran++;
-    const outcome = await run(scenario);
+    const { scenario, outcome } = await runListed(input, index);
     options.onResult?.({ index, scenario, ...outcome });
     if (outcome.status === "agreed") {
       countAgreement(report, outcome.traces[0]);
     } else if (outcome.status === "differed") {
-      const { difference } = outcome;
-      const found = options.shrink === false ? { scenario, difference } : await minimal(scenario, difference);
+      const { difference, traces } = outcome;
+      const found = options.shrink === false ? { scenario, difference } : await minimal(scenario, difference, traces);
       report.differences.push({ index, ...found, original: scenario });
     } else if (outcome.status === "unsupported") {
       countUnsupported(report, outcome.engine, outcome.reason);

@@ -17,6 +17,7 @@ export const DIMENSIONS = [
   "ciphers",
   "callbacks",
   "steps",
+  "config",
 ] as const;
 export type Dimension = (typeof DIMENSIONS)[number];
 
@@ -28,6 +29,7 @@ const GROUPS = ["X25519", "P-256", "X25519MLKEM768", "P-384", "X25519:P-256", "P
 const RARE_GROUPS = ["X448", "P-521", "ffdhe2048", "SecP256r1MLKEM768", "MLKEM768"];
 const CIPHERS = ["AESGCM", "CHACHA20", "AES128+SHA256", "AES256+SHA1", "AESCCM:AESGCM", "kRSA:kECDHE", "kDHE:kECDHE"];
 const CIPHERSUITES = ["AES_128_GCM_SHA256", "AES_256_GCM_SHA384", "CHACHA20_POLY1305_SHA256", "AES_128_CCM_SHA256"];
+const OPTIONS = ["-SessionTicket", "-ExtendedMasterSecret", "-MiddleboxCompat", "AllowNoDHEKEX", "NoRenegotiation"];
 const SET_ERRORS = ["CERT_CHAIN_TOO_LONG", "APPLICATION_VERIFICATION", "CERT_REVOKED", "CERT_REJECTED"];
 
 interface Draft {
@@ -166,10 +168,24 @@ function chooseSteps(draft: Draft): void {
   const steps: Step[] = [{ do: "handshake" }];
   for (let left = 1 + random.below(3); left > 0; left--) steps.push(...chooseStep(draft));
   if (random.chance(0.3)) steps.push({ do: "close", by: random.pick(ROLES) });
-  if (steps.some((step) => step.do === "renegotiate") && random.chance(0.7))
-    scenario.server.config = { Options: "ClientRenegotiation" };
   if (random.chance(0.1)) scenario.time = "2046-06-01T12:00:00Z";
   scenario.steps = steps;
+}
+
+function chooseConfig({ scenario, random, varies }: Draft): void {
+  const { client, server, steps = [] } = scenario;
+  const set = (side: SideSettings, command: string, value: string) => {
+    const earlier = side.config?.[command];
+    side.config = { ...side.config, [command]: earlier ? `${earlier},${value}` : value };
+  };
+  const renegotiates = steps.some((step) => typeof step === "object" && step.do === "renegotiate");
+  if (renegotiates && varies("config", 0.7)) set(server, "Options", "ClientRenegotiation");
+  for (const side of [client, server]) {
+    if (varies("config", 0.1)) set(side, "Options", random.pick(OPTIONS));
+    if (varies("config", 0.03)) set(side, "RecordPadding", "256");
+  }
+  if (varies("config", 0.05)) set(server, "Options", "ServerPreference");
+  if (varies("config", 0.05)) set(server, "NumTickets", random.pick(["0", "1", "3"]));
 }
 
 /** The same seed and options give the same scenario within one release of this package. */
@@ -189,6 +205,7 @@ export function generateScenario(
   chooseModes(draft);
   chooseAlgorithms(draft);
   chooseSteps(draft);
+  chooseConfig(draft);
   if (Object.keys(draft.crls).length > 0) scenario.crls = draft.crls;
   else delete scenario.crls;
   return scenario;

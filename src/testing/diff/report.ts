@@ -28,7 +28,9 @@ export function formatReport(report: DiffReport): string {
   if (report.notCompared.length > 0) lines.push(`not compared: ${listParts(report.notCompared)}`);
   if (report.accepted + report.refused > 0)
     lines.push(`of those that agreed: ${report.accepted} accepted, ${report.refused} refused`);
-  lines.push(listCodes("verify errors", report.verifyErrors), listCodes("alerts", report.alerts));
+  const compares = (fields: RegExp) => report.compared.some((part) => fields.test(part));
+  if (compares(/verifyResult|callbacks/)) lines.push(listCodes("verify errors", report.verifyErrors));
+  if (compares(/alert/)) lines.push(listCodes("alerts", report.alerts));
   for (const { engine, reason, count } of report.unsupported)
     lines.push(`unsupported by ${engine} (${count}): ${reason}`);
   for (const { index, engine, reason } of errors) lines.push(`scenario ${index}: error in ${engine}: ${reason}`);

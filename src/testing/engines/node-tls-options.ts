@@ -25,7 +25,6 @@ export function findObstacle({ client, server, steps, timeWindow }: ResolvedScen
   if (now < timeWindow[0] || now > timeWindow[1] || steps.some((step) => step.do === "resume" && step.afterSeconds > 0))
     return "its clock can't be set";
   if (steps.some((step) => step.do === "requestCertificate")) return "it has no post-handshake authentication";
-  if (steps.some((step) => step.do === "renegotiate")) return "this engine doesn't drive renegotiation";
   return (
     sideObstacle(client, [SSL_VERIFY_NONE, SSL_VERIFY_PEER]) ??
     sideObstacle(server, [SSL_VERIFY_NONE, REQUIRE_CERTIFICATE])

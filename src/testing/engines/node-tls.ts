@@ -14,6 +14,7 @@ class Peer {
   /** Kept from the handshake, because a socket that has closed no longer tells. */
   negotiated: Partial<SideTrace> | undefined;
   failed = false;
+  declined = false;
   alertReceived: number | null = null;
   received = "";
 
@@ -27,9 +28,15 @@ class Peer {
     this.socket = socket;
     socket.setEncoding("utf8");
     socket.on("error", (error) => this.fail(error));
+    // Emitted again after each renegotiation.
+    socket.on("secure", () => this.negotiated && this.secure(socket));
     socket.on("data", (text: string) => {
       this.received += text;
     });
+  }
+
+  renegotiate(): void {
+    this.declined = this.socket?.renegotiate({}, () => {}) === false;
   }
 
   secure(socket: tls.TLSSocket): void {
@@ -43,11 +50,11 @@ class Peer {
   }
 
   takeTrace(host: string | undefined): Partial<SideTrace> {
-    const { received, failed, negotiated, alertReceived } = this;
-    this.received = "";
+    const { received, failed, declined, negotiated, alertReceived } = this;
+    [this.received, this.declined] = ["", false];
     return {
       verifyResult: verifyResultOf(this.socket, host),
-      verdict: failed ? "failed" : negotiated ? "ok" : "waiting",
+      verdict: failed ? "failed" : declined ? "declined" : negotiated ? "ok" : "waiting",
       alertReceived,
       ...(negotiated && !failed ? negotiated : { protocol: null, cipher: null, alpn: null, resumed: null }),
       received,
@@ -101,7 +108,8 @@ class Run {
   #connect(session: Buffer | undefined): void {
     const [client, server] = [new Peer(), new Peer()];
     this.#peers = { client, server };
-    this.#session = undefined;
+    // A resumed connection may bring no new ticket.
+    this.#session = session;
     const clientEnd: Duplex = this.#pipe(server, () => serverEnd);
     const serverEnd: Duplex = this.#pipe(client, () => clientEnd);
     this.#server.emit("connection", serverEnd);
@@ -121,6 +129,7 @@ class Run {
       this.#connect(step.do === "resume" ? this.#session : undefined);
     this.#closing = step.do === "close";
     if (step.do === "send") this.#peers[step.by].socket?.write(step.text.repeat(step.repeat));
+    if (step.do === "renegotiate") this.#peers[step.by].renegotiate();
     if (step.do === "close") this.#peers[step.by].socket?.end();
     for (this.#quietTurns = 0; this.#quietTurns < QUIET_TURNS; this.#quietTurns++) await nextTurn();
     const { client, server } = this.#peers;
@@ -146,7 +155,7 @@ async function run(scenario: ResolvedScenario): Promise<EngineResult> {
     for (const planned of scenario.steps) {
       const step = await session.step(planned);
       steps.push(step);
-      if (step.client?.verdict !== "ok" || step.server?.verdict !== "ok") break;
+      if ([step.client, step.server].some((side) => side?.verdict === "failed" || side?.verdict === "waiting")) break;
     }
     return { steps };
   } finally {

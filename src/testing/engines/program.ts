@@ -1,8 +1,7 @@
 /** An engine in another process, which speaks JSON lines. docs/differential-testing.md has the protocol. */
 import { type ChildProcessByStdio, spawn } from "node:child_process";
-import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
-import { printable } from "../../errors.js";
+import { InputError, printable } from "../../errors.js";
 import { anInteger, aString, checkOptions, listOf } from "../../options.js";
 import { engineError } from "../run.js";
 import { isObject, quote } from "../scenario/shape.js";
@@ -16,6 +15,22 @@ export interface ProgramOptions {
 /** A pipe to a child is a socket, which can be told not to keep Node running. */
 type Pipe = { unref?(): void };
 
+/** Not node:readline, which in later versions also breaks at U+2028, a character that JSON leaves as it is. */
+async function* linesOf(stream: Readable): AsyncGenerator<string> {
+  let line = "";
+  for await (const chunk of stream.setEncoding("utf8")) {
+    for (const [index, piece] of (chunk as string).split("\n").entries()) {
+      if (index > 0) {
+        // This trims a byte-order mark too.
+        if (line.trim()) yield line.trim();
+        line = "";
+      }
+      line += piece;
+    }
+  }
+  if (line.trim()) yield line.trim();
+}
+
 class Program {
   readonly #name: string;
   readonly #timeout: number;
@@ -28,7 +43,7 @@ class Program {
     this.#timeout = timeout;
     const child = spawn(command, args, { stdio: ["pipe", "pipe", "inherit"] });
     this.#child = child;
-    this.#lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+    this.#lines = linesOf(child.stdout);
     this.#ended = new Promise((resolve) => {
       child.on("error", (error) => resolve(`could not be started: ${error.message}`));
       child.on("exit", (code, signal) => resolve(`ended with ${signal ?? `status ${code}`} before it answered`));
@@ -88,7 +103,7 @@ async function start(command: string, args: readonly string[], timeout: number) 
     return { program, name: printable(name), reports: expandParts(reports) };
   } catch (error) {
     await program.stop();
-    throw error;
+    throw error instanceof InputError ? engineError(command, error.message, error) : error;
   }
 }
 
@@ -125,6 +140,8 @@ export async function programEngine(
       throw error;
     });
     if (answer.error !== undefined) throw engineError(first.name, `failed: ${quote(answer.error)}`);
+    // It may be a stray log line, and the real answer would then be taken for the next scenario's.
+    if (answer.steps === undefined && answer.unsupported === undefined) await stop();
     return answer as EngineResult;
   }
 

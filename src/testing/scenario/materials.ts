@@ -1,5 +1,8 @@
 /** Makes the certificates and CRLs that scenarios describe. Each depends on its description alone, so it is kept. */
+import { apiCall } from "../../scope.js";
+import { readCrls, readKey } from "../../x509/input.js";
 import { createPki, type Issued, type Pki } from "../certificates/index.js";
+import { keyToPem } from "../certificates/keys.js";
 import type { ReplayInstance } from "../instance.js";
 import type { DescribedCertificate, DescribedCrl } from "./types.js";
 
@@ -62,6 +65,17 @@ export class Materials {
       const [spoiled] = badSignature ? this.instance.openssl.parseCertificates(withBadSignature(issued)) : [];
       return { id, issued, pem: spoiled?.pem ?? issued.pem, dates: [notBefore, notAfter] };
     });
+  }
+
+  /** However it was pasted, an engine gets unencrypted PKCS#8. */
+  givenKey(pem: string): string {
+    return apiCall(this.instance.openssl.runtime, (scope) => keyToPem(scope, readKey(scope, "key", pem)));
+  }
+
+  givenCrls(pem: string): string[] {
+    return apiCall(this.instance.openssl.runtime, (scope) =>
+      readCrls(scope, "pem", pem).map((crl) => scope.text((bio) => scope.sys.PEM_write_bio_X509_CRL(bio, crl) > 0)),
+    );
   }
 
   crl(described: DescribedCrl, issuer: MadeCertificate, revoked: MadeCertificate[]): Material {

@@ -113,8 +113,7 @@ class Resolution {
     if ("pem" in entry) {
       // Its dates aren't read, so no time but the scenario's is known to give the same result.
       this.#edges.push(this.#time);
-      const blocks = entry.pem.match(/-----BEGIN X509 CRL-----[^-]*-----END X509 CRL-----/g);
-      return blocks?.map((block) => `${block}\n`) ?? fail(`${path}.pem`, 'holds no "X509 CRL" block');
+      return at(`${path}.pem`, () => this.materials.givenCrls(entry.pem));
     }
     const revoked = (entry.revoked ?? []).map((each) => this.#make(each));
     const { pem, dates } = at(path, () => this.materials.crl(entry, this.#make(entry.issuer), revoked));
@@ -131,7 +130,8 @@ class Resolution {
 
   #key(name: string): string | undefined {
     const entry = this.#entry(name);
-    return "pem" in entry ? entry.key : this.#make(name).issued.key;
+    if (!("pem" in entry)) return this.#make(name).issued.key;
+    return at(`${member("scenario.certificates", name)}.key`, () => this.materials.givenKey(entry.key ?? ""));
   }
 
   #side(role: Role): ResolvedSide {

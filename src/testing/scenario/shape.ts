@@ -8,6 +8,10 @@ export function fail(path: string, problem: string, cause?: unknown): never {
   throw new OpenSSLError("ERR_SCENARIO", `${path} ${problem}`, cause === undefined ? {} : { cause });
 }
 
+export function isBadScenario(error: unknown): error is OpenSSLError {
+  return error instanceof OpenSSLError && error.code === "ERR_SCENARIO";
+}
+
 export function quote(value: unknown): string {
   return printable(JSON.stringify(value) ?? "nothing");
 }
