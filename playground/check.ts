@@ -1,5 +1,4 @@
 /** One side's verification of the other's chain, with `verifyChain`. A trace has only names; the picture needs more. */
-import { X509_V_FLAG_PARTIAL_CHAIN } from "../bindings/generated/constants.js";
 import type { OpenSSL } from "../src/openssl.js";
 import type { CallbackCall } from "../src/testing/index.js";
 import { constantValue } from "../src/testing/scenario/parse.js";
@@ -7,7 +6,7 @@ import type { Certificate } from "../src/x509/certificate.js";
 import { type Explanation, explain, type Terms } from "../src/x509/explain.js";
 import type { VerifyStore } from "../src/x509/verification.js";
 import type { ChainResult } from "../src/x509/verify-chain.js";
-import { type Checks, type Role, ruleOf, type Settings } from "./settings.js";
+import { type Checks, flagsOf, type Role, ruleOf, type Settings } from "./settings.js";
 
 /** The level at which a TLS context verifies by default. `verifyChain` by itself asks nothing of keys and digests. */
 export const TLS_AUTH_LEVEL = 2;
@@ -71,7 +70,7 @@ export function checkChain(openssl: OpenSSL, settings: Settings, verifier: Role,
     trust: inputs.trust,
     crls: inputs.crls,
     depth: checks.depth,
-    flags: checks.partialChain ? X509_V_FLAG_PARTIAL_CHAIN : 0,
+    flags: flagsOf(settings, verifier, inputs.crls).reduce((flags, name) => flags | constantValue(name), 0),
     authLevel: TLS_AUTH_LEVEL,
     callback(preverifyOk, store) {
       const call = { preverifyOk, depth: store.depth, error: store.error, subject: store.certificate?.subject ?? null };

@@ -8,12 +8,13 @@ import { type Report, run } from "./run.js";
 import { REQUIRE_CERTIFICATE, ROLES, type Role, usualSettings } from "./settings.js";
 import { contentsFor, hostOf, identityOf, type OwnFile, remarkOn, sorted, withFiles } from "./uses.js";
 import { type Verdict, verdictOf } from "./verdict.js";
+import { nameOf } from "./view/chain.js";
 import { showCode, startCode } from "./view/code.js";
 import { byId, element, fill } from "./view/dom.js";
 import { acceptFiles, showFiles } from "./view/files.js";
 import { formProblem, readSettings, startForm, writeSettings } from "./view/form.js";
 import { ladder } from "./view/ladder.js";
-import { verificationPanels } from "./view/verification.js";
+import { type AddTrust, verificationPanels } from "./view/verification.js";
 
 /** The example's verdict would be taken for one on the user's files. */
 const NOTHING_TO_CHECK: Verdict = {
@@ -32,13 +33,6 @@ function showVerdict({ tone, title, detail }: Verdict, withResults: boolean): vo
 
 function showProblem(title: string, problem: unknown): void {
   showVerdict({ tone: "bad", title, detail: problem instanceof Error ? problem.message : String(problem) }, false);
-}
-
-function showReport(sys: OpenSSL["sys"], report: Report): void {
-  fill("checks", verificationPanels(sys, report));
-  fill("ladder", ladder(sys, report));
-  showCode(report);
-  showVerdict(verdictOf(sys, report), true);
 }
 
 class Playground {
@@ -70,7 +64,25 @@ class Playground {
     const hasChain = ROLES.some((role) => contentsFor(this.#files, role).certificates.length > 0);
     if (this.#files.length > 0 && !hasChain) return showVerdict(NOTHING_TO_CHECK, false);
     const example = { certificates: this.#certificates, settings: readSettings() };
-    showReport(this.openssl.sys, await run(this.openssl, makePlan(this.openssl, example, this.#files)));
+    this.#show(await run(this.openssl, makePlan(this.openssl, example, this.#files)));
+  }
+
+  #show(report: Report): void {
+    const { sys } = this.openssl;
+    const unread = this.#files.flatMap(({ name, problem }) => (problem ? name : []));
+    const addTrust: AddTrust = (verifier, certificate) => this.update(() => this.#trust(verifier, certificate));
+    fill("checks", verificationPanels(sys, report, addTrust));
+    fill("ladder", ladder(sys, report));
+    byId("results").classList.toggle("chains-alone", !report.steps);
+    showCode(report);
+    showVerdict(verdictOf(sys, report, unread), true);
+  }
+
+  #trust(verifier: Role, certificate: Certificate): void {
+    const contents = { certificates: [certificate], keys: [], crls: [] };
+    this.#setFiles([...this.#files, { name: nameOf(certificate), ...contents, use: `${verifier}Trust`, chosen: true }]);
+    // The button that had the focus is about to go.
+    byId("verdict").focus();
   }
 
   choose(name: PresetName): void {
@@ -114,7 +126,14 @@ class Playground {
 
   #listFiles(): void {
     const replace = (file: OwnFile, by: () => (ReadFile | OwnFile)[]) =>
-      this.update(() => this.#setFiles(sorted(this.#files.flatMap((each) => (each === file ? by() : each)))));
+      this.update(() =>
+        this.#setFiles(
+          sorted(
+            this.openssl,
+            this.#files.flatMap((each) => (each === file ? by() : each)),
+          ),
+        ),
+      );
     showFiles(this.#files, (file) => remarkOn(this.openssl, this.#files, file), {
       setUse: (file, use) => replace(file, () => [{ ...file, use, chosen: true }]),
       unlock: (file, passphrase) => replace(file, () => [file.unlock?.(passphrase) ?? file]),

@@ -30,7 +30,7 @@ export function scenarioOf(plan: Plan): Scenario {
     const checks = settings[role];
     if (role === "server" && checks.mode.length === 0) return {};
     const { trust, crls: lists } = plan[role];
-    const [name, rule, flags] = [`${role}Trust`, ruleOf(checks), flagsOf(checks)];
+    const [name, rule, flags] = [`${role}Trust`, ruleOf(checks), flagsOf(settings, role, lists)];
     let trusted: string[] = [];
     if (trust.from === "example") trusted = [describe("root")];
     else if (trust.certificates.length > 0) {

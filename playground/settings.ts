@@ -41,6 +41,8 @@ export interface Settings {
   time: string;
   /** What the server does after the first handshake. */
   next: "" | "requestCertificate" | "renegotiate";
+  /** Otherwise a side that has CRLs needs one from each CA of the chain. */
+  leafCrlOnly: boolean;
   /** The host is as `parseHost` spells it, or empty for no check. */
   client: Checks & { host: string; sendsCertificate: boolean; postHandshakeAuth: boolean };
   server: Checks & { sendsIntermediates: boolean };
@@ -49,8 +51,15 @@ export interface Settings {
 export const REQUIRE_CERTIFICATE = ["SSL_VERIFY_PEER", "SSL_VERIFY_FAIL_IF_NO_PEER_CERT"];
 
 export const ruleOf = ({ behaviour }: Checks): CallbackRule | undefined => (BEHAVIOURS[behaviour] as Behaviour).rule;
-export const flagsOf = ({ partialChain }: Checks): string[] => (partialChain ? ["X509_V_FLAG_PARTIAL_CHAIN"] : []);
 export const toTime = (date: Date): string => `${date.toISOString().slice(0, 19)}Z`;
+
+/** The names of one side's `X509_V_FLAG_` flags. */
+export function flagsOf(settings: Settings, role: Role, crls: string[]): string[] {
+  return [
+    ...(settings[role].partialChain ? ["X509_V_FLAG_PARTIAL_CHAIN"] : []),
+    ...(settings.leafCrlOnly && crls.length > 0 ? ["X509_V_FLAG_CRL_CHECK"] : []),
+  ];
+}
 
 /** Those of an ordinary client and a server that asks for no certificate. */
 export function usualSettings(now: Date): Settings {
@@ -59,6 +68,7 @@ export function usualSettings(now: Date): Settings {
     version: "TLSv1.3",
     time: toTime(now),
     next: "",
+    leafCrlOnly: false,
     client: {
       ...checks,
       mode: ["SSL_VERIFY_PEER"],

@@ -69,7 +69,7 @@ class Program {
 
   #checks(role: Role): Lines {
     const checks = this.plan.settings[role];
-    const flags = flagsOf(checks);
+    const flags = flagsOf(this.plan.settings, role, this.plan[role].crls);
     const log = `console.log("${role} callback:", preverifyOk, store.depth, store.error, store.errorString);`;
     return [
       checks.depth !== undefined && `depth: ${checks.depth},`,
@@ -139,6 +139,11 @@ class Program {
         ...this.#nextStep(),
         'console.log("client:", outcome.client.status, client.verifyResult);',
         'console.log("server:", outcome.server.status, server.verifyResult);',
+        ...block(
+          "for (const side of [outcome.client, outcome.server]) {",
+          ['if (side.status === "failed") console.log(String(side.error));'],
+          "}",
+        ),
       ],
     ];
   }

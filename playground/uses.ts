@@ -36,9 +36,10 @@ export const hostNames = ({ subjectAltNames }: Certificate): string[] =>
 
 export const isSelfIssued = ({ subject, issuer }: Certificate): boolean => subject === issuer;
 
-/** A name that this certificate is for, or "". */
+/** A name that this certificate is for, or "". The common name is the best known of many. */
 export function hostOf(certificate: Certificate): string {
-  for (const name of [...hostNames(certificate), certificate.commonName ?? ""]) {
+  const [listed, { commonName = "" }] = [hostNames(certificate), certificate];
+  for (const name of [...listed.filter((each) => each === commonName), ...listed, commonName]) {
     try {
       return parseHost(name.replace(/^\*/, "www")).name;
     } catch (error) {
@@ -70,12 +71,6 @@ function likelyUse(file: ReadFile, all: Certificate[]): Use {
   return isClients ? "client" : "server";
 }
 
-/** Guesses again for each file but those whose use was chosen, since one file can tell what another is. */
-export function sorted(files: (ReadFile | OwnFile)[]): OwnFile[] {
-  const all = allCertificates(files);
-  return files.map((file) => ("use" in file && file.chosen ? file : { ...file, use: likelyUse(file, all) }));
-}
-
 /** The library's reader says which certificate a key belongs to. */
 function certificateOfKey({ runtime }: OpenSSL, cert: Certificate[], key: string): Certificate | undefined {
   try {
@@ -88,9 +83,26 @@ function certificateOfKey({ runtime }: OpenSSL, cert: Certificate[], key: string
   }
 }
 
+/** Guesses again for each file but those whose use was chosen, since one file can tell what another is. */
+export function sorted(openssl: OpenSSL, given: (ReadFile | OwnFile)[]): OwnFile[] {
+  const all = allCertificates(given);
+  const files: OwnFile[] = given.map((file) =>
+    "use" in file && file.chosen ? file : { ...file, use: likelyUse(file, all) },
+  );
+  // What looks like a root is a side's own certificate if that side has its key and nothing else.
+  return files.map((file) => {
+    const owner = ROLES.find((role) => {
+      const { certificates, keys } = contentsFor(files, role);
+      if (file.chosen || file.certificates.length !== 1 || certificates.length > 0) return false;
+      return keys.some((key) => certificateOfKey(openssl, file.certificates, key));
+    });
+    return owner ? { ...file, use: owner } : file;
+  });
+}
+
 /** A side has one leaf, so a new one takes the place of what the side had, but for a key that fits it. */
 export function withFiles(openssl: OpenSSL, present: OwnFile[], added: ReadFile[]): OwnFile[] {
-  const files = sorted([...present, ...added]);
+  const files = sorted(openssl, [...present, ...added]);
   const all = allCertificates(files);
   const [older, newer] = [files.slice(0, present.length), files.slice(present.length)];
   const leaves = (some: OwnFile[], role: Role) =>

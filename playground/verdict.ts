@@ -87,7 +87,11 @@ function ofHandshake(sys: Sys, report: Report, last: Step): Verdict {
   };
 }
 
-export function verdictOf(sys: Sys, report: Report): Verdict {
+/** `unread` names the files that couldn't be read. One may be a CRL, so without them nothing is called good. */
+export function verdictOf(sys: Sys, report: Report, unread: string[]): Verdict {
   const last = report.steps?.at(-1);
-  return last ? ofHandshake(sys, report, last) : ofChains(sys, report);
+  const verdict = last ? ofHandshake(sys, report, last) : ofChains(sys, report);
+  if (unread.length === 0) return verdict;
+  const detail = `${verdict.detail.replace(/\.?\s*$/, ".")} This leaves out what couldn’t be read: ${unread.join(", ")}.`;
+  return { ...verdict, tone: verdict.tone === "good" ? "warning" : verdict.tone, detail };
 }

@@ -9,7 +9,7 @@ const MAX_NAMES = 3;
 const MAX_UNUSED = 10;
 const TRUSTED = { example: "trusted", files: "trusted", mozilla: "trusted by Mozilla" };
 
-const nameOf = ({ commonName, subject, subjectAltNames }: Certificate): string =>
+export const nameOf = ({ commonName, subject, subjectAltNames }: Certificate): string =>
   commonName || subject || subjectAltNames[0]?.value || "(no name)";
 
 /** OpenSSL parses some certificates whose dates it can't read. */

@@ -4,6 +4,10 @@ import { typescriptOf } from "../typescript.js";
 import { byId, element, fill } from "./dom.js";
 
 const FILE_NAMES = { typescript: "playground.mts", scenario: "scenario.json" };
+const USE = {
+  typescript: ["Run it where libssl-wasm is installed: ", "node playground.mts", " (before Node 22.18, name it .mjs)."],
+  scenario: ["Replay it on two engines: ", "libssl-wasm diff wasm node-tls scenario.json", ""],
+};
 type Kind = keyof typeof FILE_NAMES;
 
 const PRIVATE_KEY = /(-----BEGIN PRIVATE KEY-----)[^-]+(-----END PRIVATE KEY-----)/g;
@@ -32,7 +36,9 @@ function show(): void {
   fill("code-note", note);
   fill("copied");
   fill("source", highlighted(shown));
-  byId("source").hidden = source === undefined;
+  const [before, command, after] = USE[chosen()];
+  fill("code-use", before, element("code", {}, command), after);
+  for (const id of ["source", "code-use"]) byId(id).hidden = source === undefined;
   for (const id of ["copy", "save"]) byId<HTMLButtonElement>(id).disabled = source === undefined;
 }
 

@@ -66,6 +66,7 @@ export function showFiles(
   const focused = [...list.children].findIndex((item) => item.contains(document.activeElement));
   const rows = files.map((file) => row(file, remarkOn(file), actions));
   fill("files", rows);
+  byId("crl-scope").hidden = files.every(({ crls }) => crls.length === 0);
   if (focused < 0) return;
   const item = list.children[Math.min(focused, files.length - 1)];
   (item?.querySelector<HTMLElement>("input, select, button") ?? byId("choose")).focus();
@@ -90,7 +91,8 @@ function acceptDrops(add: (files: File[]) => void): void {
 
 function acceptPastes(add: (files: File[]) => void): void {
   const [dialog, area] = [byId<HTMLDialogElement>("paste-dialog"), byId<HTMLTextAreaElement>("pasted")];
-  const addText = (text: string) => text.trim() && add([new File([text], "Pasted text")]);
+  let pastes = 0;
+  const addText = (text: string) => text.trim() && add([new File([text], `Pasted text ${++pastes}`)]);
   byId("paste").addEventListener("click", () => dialog.showModal());
   byId("paste-cancel").addEventListener("click", () => dialog.close());
   byId("paste-add").addEventListener("click", () => {

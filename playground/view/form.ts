@@ -21,9 +21,11 @@ function write(name: string, value: unknown): void {
   }
 }
 
-export function writeSettings({ version, time, next, ...sides }: Settings): void {
-  for (const [name, value] of Object.entries({ version, time: time.slice(0, -1), next })) write(name, value);
-  for (const role of ROLES) for (const [name, value] of Object.entries(sides[role])) write(`${role}.${name}`, value);
+export function writeSettings(settings: Settings): void {
+  const { version, time, next, leafCrlOnly } = settings;
+  for (const [name, value] of Object.entries({ version, time: time.slice(0, -1), next, leafCrlOnly }))
+    write(name, value);
+  for (const role of ROLES) for (const [name, value] of Object.entries(settings[role])) write(`${role}.${name}`, value);
 }
 
 /** A server ignores its other settings without SSL_VERIFY_PEER, and the library refuses a useless one. */
@@ -69,6 +71,7 @@ export function readSettings(): Settings {
     version: value("version") as Settings["version"],
     time: toTime(new Date(control("time").validity.valid ? control("time").valueAsNumber : Date.now())),
     next: value("next") as Settings["next"],
+    leafCrlOnly: data.has("leafCrlOnly"),
     client: {
       ...checks("client"),
       host: readHost().name,

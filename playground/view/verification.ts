@@ -1,36 +1,55 @@
 /** One side's view of the other: the chain, what is wrong with it, and the callback's calls. */
 import type { Sys } from "../../bindings/sys.js";
 import type { CallbackCall } from "../../src/testing/index.js";
+import type { Certificate } from "../../src/x509/certificate.js";
 import type { Fault } from "../check.js";
 import type { Report, Verification } from "../run.js";
-import { peerOf } from "../settings.js";
+import { peerOf, type Role } from "../settings.js";
 import { absentLink, chainPicture } from "./chain.js";
 import { type Child, element } from "./dom.js";
 import { STEP_TITLES } from "./ladder.js";
 
+/** Adds a certificate to what a side trusts. */
+export type AddTrust = (verifier: Role, certificate: Certificate) => void;
+
+const UNTRUSTED_ROOT = ["X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT", "X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN"];
 const COLUMNS = ["depth", "certificate", "preverifyOk", "error", "returns"];
 const TRUSTS = { example: "the example’s root", files: "your files", mozilla: "Mozilla’s roots" };
 
-function explanation({ code, error, problem, fix, forgiven }: Fault): HTMLElement {
+function explanation({ code, error, problem, fix, forgiven }: Fault, action: Child): HTMLElement {
   return element(
     "div",
     { class: `explanation ${forgiven ? "forgiven" : "faulty"}` },
     element("p", { class: "code" }, `${code} (${error})`, forgiven && ", let pass by the callback"),
     element("p", { class: "problem" }, problem),
     fix && element("p", { class: "fix" }, element("strong", {}, "Fix: "), fix),
+    action,
   );
 }
 
+/** A private CA's root often comes in the chain's own file, and until it is trusted OpenSSL looks no further. */
+function trustButton(trust: () => void): HTMLElement {
+  const button = element("button", { type: "button" }, "Trust it in this page");
+  button.addEventListener("click", trust);
+  return button;
+}
+
 function callRow(sys: Sys, { preverifyOk, depth, error, subject, returned }: CallbackCall): HTMLElement {
-  const flag = (value: boolean) => element("td", { class: value ? "yes" : "no" }, String(value));
+  const flag = (column: string, value: boolean) =>
+    element("td", { class: value ? "yes" : "no", "data-column": column }, String(value));
   return element(
     "tr",
     {},
-    element("td", {}, String(depth)),
+    element("td", { "data-column": "depth" }, String(depth)),
     element("td", { class: "subject" }, element("bdi", {}, subject ?? "(none)")),
-    flag(preverifyOk),
-    element("td", { class: "error" }, `${error} `, element("span", {}, sys.X509_verify_cert_error_string(error) ?? "")),
-    flag(returned),
+    flag("preverifyOk", preverifyOk),
+    element(
+      "td",
+      { class: "error", "data-column": "error" },
+      `${error} `,
+      element("span", {}, sys.X509_verify_cert_error_string(error) ?? ""),
+    ),
+    flag("returns", returned),
   );
 }
 
@@ -83,13 +102,16 @@ function unchecked({ plan, steps = [] }: Report, { verifier }: Verification): Ch
   return note("The handshake ended before it got a certificate to check.");
 }
 
-function panel(sys: Sys, report: Report, verification: Verification): HTMLElement {
+function panel(sys: Sys, report: Report, verification: Verification, addTrust: AddTrust): HTMLElement {
   const { verifier, check, rounds } = verification;
   const { from } = report.plan[verifier].trust;
+  const top = check?.chain.at(-1);
+  const action = ({ code }: Fault) =>
+    top && from !== "example" && UNTRUSTED_ROOT.includes(code) && trustButton(() => addTrust(verifier, top));
   const body: Child = check
     ? [
         chainPicture(check, from),
-        check.faults.map(explanation),
+        check.faults.map((fault) => explanation(fault, action(fault))),
         rounds.map(({ step, calls }) => {
           const when = step === "handshake" ? "" : `: ${STEP_TITLES[step]?.toLowerCase()}`;
           return callTable(sys, `Calls to the verify callback, in order${when}`, calls);
@@ -110,7 +132,9 @@ function panel(sys: Sys, report: Report, verification: Verification): HTMLElemen
 }
 
 /** A side that found a fault comes first. */
-export function verificationPanels(sys: Sys, report: Report): HTMLElement[] {
+export function verificationPanels(sys: Sys, report: Report, addTrust: AddTrust): HTMLElement[] {
   const hasFault = (made: HTMLElement) => Number(made.querySelector(".explanation.faulty") !== null);
-  return report.verifications.map((each) => panel(sys, report, each)).sort((a, b) => hasFault(b) - hasFault(a));
+  return report.verifications
+    .map((each) => panel(sys, report, each, addTrust))
+    .sort((a, b) => hasFault(b) - hasFault(a));
 }
