@@ -71,9 +71,12 @@ const REFUSED = [
   [usual({ step: [] }), "scenario.step is not a field here. The fields are version,"],
   [usual({ server: { host: "a" } }), "scenario.server.host is not a field"],
   [usual({ client: { "\u001b[2J": 1 } }), 'scenario.client["\\u001b[2J"] is not a field'],
-  [usual({ time: "2025-02-30" }), "scenario.time must be a time in UTC"],
-  [usual({ time: "2025-01-01T12:00:00" }), "scenario.time must be a time in UTC"],
-  [usual({ time: "01/02/2025" }), "scenario.time must be a time in UTC"],
+  [usual({ time: "2025-02-30" }), "scenario.time must be a day or a time with its zone"],
+  [usual({ time: "2025-01-01T12:00:00" }), "scenario.time must be a day or a time with its zone"],
+  [usual({ time: "2025-01-01T12:00:00+25:00" }), "scenario.time must be a day or a time with its zone"],
+  [usual({ time: "1970-01-01T00:00:00+01:00" }), "from 1970 to 9999"],
+  [certificate({ notAfter: "9999-12-31T23:00:00-05:00" }), "from 1970 to 9999"],
+  [usual({ time: "01/02/2025" }), "scenario.time must be a day or a time with its zone"],
   [usual({ seed: "a\0b" }), "scenario.seed holds a NUL"],
   [usual({ client: { trust: "root" } }), 'scenario.client.trust must be a list, but is "root"'],
   [usual({ client: { trust: ["constructor"] } }), 'trust[0] must be one of "root", "ca", "localhost"'],
@@ -148,6 +151,15 @@ test("an engine gets every default filled in, and constants as numbers", async (
   const [leaf, ca, root] = [...server.chain, ...client.trust].map((pem) => new X509Certificate(pem));
   assert.equal([leaf.subjectAltName, leaf.ca, ca.ca, root.subject], ["DNS:localhost", false, true, "CN=root"]);
   assert.ok(leaf.verify(ca.publicKey) && ca.verify(root.publicKey));
+});
+
+test("a time means the same in each spelling of RFC 3339", async () => {
+  const noon = Date.UTC(2030, 5, 1, 12) / 1000;
+  const clocks = ["T12:00:00Z", " 12:00:00Z", "T12:00:00.999999+00:00", "T17:30:00+05:30", "T05:00:00-07:00"];
+  for (const time of clocks.map((clock) => `2030-06-01${clock}`)) {
+    assert.is((await resolveScenario(usual({ time }))).time, noon);
+    assert.is((await resolveScenario(certificate({ issuer: "ca", notAfter: time }))).timeWindow[1], noon - 1);
+  }
 });
 
 test("the time window stops a second short of the nearest dates", async () => {

@@ -4,6 +4,7 @@ import { readCrls, readKey } from "../../x509/input.js";
 import { createPki, type Issued, type Pki } from "../certificates/index.js";
 import { keyToPem } from "../certificates/keys.js";
 import type { ReplayInstance } from "../instance.js";
+import { parseTime } from "./time.js";
 import type { DescribedCertificate, DescribedCrl } from "./types.js";
 
 // Far from any time at which a scenario is likely to run, on its own clock or a machine's.
@@ -53,8 +54,8 @@ export class Materials {
 
   certificate(name: string, described: DescribedCertificate, issuer: MadeCertificate | undefined): MadeCertificate {
     const { ca, key: type = "P-256", commonName = name, altNames, digest, extensions, badSignature } = described;
-    const notBefore = new Date(described.notBefore ?? VALID_FROM);
-    const notAfter = new Date(described.notAfter ?? VALID_UNTIL);
+    const notBefore = parseTime(described.notBefore ?? VALID_FROM);
+    const notAfter = parseTime(described.notAfter ?? VALID_UNTIL);
     const key = type.includes("-----") ? type : this.#once(this.#keys, `${type} ${name}`, () => this.#pki.key(type));
     const options = { altNames, notBefore, notAfter, digest, extensions };
     const id = JSON.stringify([name, ca, type, commonName, badSignature, options]) + (issuer?.id ?? "");
@@ -79,8 +80,8 @@ export class Materials {
   }
 
   crl(described: DescribedCrl, issuer: MadeCertificate, revoked: MadeCertificate[]): Material {
-    const thisUpdate = new Date(described.thisUpdate ?? VALID_FROM);
-    const nextUpdate = new Date(described.nextUpdate ?? VALID_UNTIL);
+    const thisUpdate = parseTime(described.thisUpdate ?? VALID_FROM);
+    const nextUpdate = parseTime(described.nextUpdate ?? VALID_UNTIL);
     const id = JSON.stringify([thisUpdate, nextUpdate, issuer.id, revoked.map((entry) => entry.id)]);
     return this.#once(this.#crls, id, () => {
       const pem = issuer.issued.crl({ revoked: revoked.map((entry) => entry.issued), thisUpdate, nextUpdate });

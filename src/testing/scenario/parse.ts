@@ -18,6 +18,7 @@ import {
   quote,
   text,
 } from "./shape.js";
+import { isOnTheClock, parseTime } from "./time.js";
 import type { DescribedCertificate, Scenario, StepName } from "./types.js";
 
 const MAX_SEND_LENGTH = 2 ** 22;
@@ -32,13 +33,10 @@ function constant(pattern: RegExp, example: string): Check {
   return expect(`the name of a constant such as "${example}"`, exists);
 }
 
-/** `Date` would read a time without a zone as local, and 30 February as a day in March. */
-function isTime(value: unknown): boolean {
-  if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.000)?Z)?$/.test(value)) return false;
-  return Date.parse(value) >= 0 && new Date(value).toISOString().startsWith(value.slice(0, 19));
-}
-
-const time = expect('a time in UTC from 1970 on, such as "2025-01-31" or "2025-01-31T12:00:00Z"', isTime);
+const time = expect(
+  'a day or a time with its zone, from 1970 to 9999, such as "2025-01-31" or "2025-01-31T12:00:00Z"',
+  (value) => typeof value === "string" && isOnTheClock(Number(parseTime(value)) / 1000),
+);
 const role = oneOf(ROLES);
 const version = oneOf(["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"]);
 const depth = integer(0, MAX_INT);

@@ -10,6 +10,7 @@ import { parseHost } from "../../x509/host.js";
 import type { MadeCertificate, Materials } from "./materials.js";
 import { constantValue } from "./parse.js";
 import { fail, member } from "./shape.js";
+import { END_OF_9999, parseTime } from "./time.js";
 import type {
   CallbackRule,
   ClientSettings,
@@ -27,7 +28,6 @@ import type {
 } from "./types.js";
 
 const DEFAULT_TIME = "2025-01-01";
-const END_OF_9999 = 253_402_300_799;
 const STEP_DEFAULTS = {
   handshake: {},
   send: { by: "client", text: "hello", repeat: 1 },
@@ -37,7 +37,7 @@ const STEP_DEFAULTS = {
   close: { by: "client" },
 } satisfies Record<StepName, object>;
 
-const seconds = (time: Date | string): number => Number(new Date(time)) / 1000;
+const seconds = (time: Date): number => Number(time) / 1000;
 const joinFlags = (names: string[] = []): number => names.reduce((flags, name) => flags | constantValue(name), 0);
 
 /** Puts the scenario's field in front of the library's complaint about it. */
@@ -73,7 +73,7 @@ class Resolution {
     private readonly scenario: Scenario,
     private readonly materials: Materials,
   ) {
-    this.#time = seconds(scenario.time ?? DEFAULT_TIME);
+    this.#time = seconds(parseTime(scenario.time ?? DEFAULT_TIME));
   }
 
   #entry(name: string): DescribedCertificate | GivenCertificate {
