@@ -75,7 +75,7 @@ const FROM_NODE: Record<string, string> = {
 };
 
 /** Whether one name is the other but for case and one slip: a letter added, dropped, changed, or two swapped. */
-function nearly(typed: string, known: string): boolean {
+export function nearly(typed: string, known: string): boolean {
   const [a, b] = [typed.toLowerCase(), known.toLowerCase()];
   let same = 0;
   while (same < a.length && a[same] === b[same]) same++;

@@ -20,7 +20,7 @@ import type { Scope } from "../scope.js";
 import { readCertificates, readIdentity } from "../x509/input.js";
 import { fillStore } from "../x509/trust.js";
 import { encodeProtocols } from "./alpn.js";
-import { VERSIONS } from "./context-options.js";
+import { aCipherList, VERSIONS } from "./context-options.js";
 import { installHooks } from "./hooks.js";
 import { digestTrust } from "./resumption.js";
 import { checkMode, type Settings } from "./settings.js";
@@ -78,6 +78,7 @@ function applyConfig(scope: Scope, ctx: Ctx, { role, config = {} }: ContextOptio
       throw new InputError(option, `is not a command that SSL_CONF_cmd knows for a ${role}`);
     if (type !== SSL_CONF_TYPE_STRING)
       throw new InputError(option, "names a file: pass its contents as cert, key, trust or clientCAs");
+    if (command.toLowerCase() === "cipherstring") aCipherList(value, option);
     if (sys.SSL_CONF_cmd(conf, command, value) <= 0)
       throw inputRefused(sys, option, (cause) => `OpenSSL refuses ${quote(value)}: ${cause}`);
   }

@@ -39,6 +39,13 @@ const aProtocolName: Check = (value, option) => {
   return value;
 };
 
+/** node:tls takes both kinds of suite in one list. OpenSSL would pass over these names, and leave TLS 1.3 as it was. */
+export const aCipherList: Check = (value, option) => {
+  const [misplaced] = /\bTLS_(?!\w*_WITH_)\w+/.exec(aString(value, option) as string) ?? [];
+  if (misplaced) throw new InputError(option, `holds ${misplaced}, but TLS 1.3's suites belong in ciphersuites`);
+  return value;
+};
+
 const ticketKeys: Check = (value, option) => {
   const { length } = someBytes(value, option) as Uint8Array;
   if (length !== TICKET_KEY_BYTES)
@@ -68,7 +75,7 @@ export const contextSchema: Schema<ContextOptions> = {
   ticketKeys,
   minVersion: aVersion,
   maxVersion: aVersion,
-  ciphers: aString,
+  ciphers: aCipherList,
   ciphersuites: aString,
   groups: aString,
   alpn: listOf(aProtocolName),

@@ -48,17 +48,22 @@ export function setSessionIdContext(
 export function limitSession(scope: Scope, ssl: Ptr<"SSL">, resumable: boolean): void {
   const { sys } = scope;
   const session = sys.SSL_get_session(ssl);
-  const leaf = sys.SSL_get0_peer_certificate(ssl);
-  if (!resumable) {
+  const remaining = resumable ? secondsLeft(scope, ssl) : 0;
+  // Even the shortest timeout could be renewed for ever, and OpenSSL can't write a ticket with a timeout of 0.
+  if (remaining <= 0) {
     scope.must(sys.SSL_set_num_tickets(ssl, 0));
     scope.must(sys.SSL_SESSION_set1_id_context(session, NEVER_ACCEPTED));
-  } else if (leaf && sys.SSL_get_verify_result(ssl) === 0) {
-    // TLS 1.3 renews a ticket at each resumption, so without this a certificate would never run out.
-    const [days, seconds] = [{ value: 0 }, { value: 0 }];
-    if (!sys.ASN1_TIME_diff(days, seconds, null, sys.X509_get0_notAfter(leaf))) return;
-    const remaining = Math.max(days.value * 86400 + seconds.value, 0);
-    if (remaining < sys.SSL_SESSION_get_timeout(session)) scope.must(sys.SSL_SESSION_set_timeout(session, remaining));
+  } else if (remaining < sys.SSL_SESSION_get_timeout(session)) {
+    scope.must(sys.SSL_SESSION_set_timeout(session, remaining));
   }
+}
+
+/** How long a verified client's leaf lasts. TLS 1.3 renews a ticket at each resumption, so it would never run out. */
+function secondsLeft({ sys }: Scope, ssl: Ptr<"SSL">): number {
+  const leaf = sys.SSL_get0_peer_certificate(ssl);
+  if (!leaf || sys.SSL_get_verify_result(ssl) !== 0) return Number.POSITIVE_INFINITY;
+  const [days, seconds] = [{ value: 0 }, { value: 0 }];
+  return sys.ASN1_TIME_diff(days, seconds, null, sys.X509_get0_notAfter(leaf)) ? days.value * 86400 + seconds.value : 0;
 }
 
 /** Decodes a client's saved session, and checks that it belongs to the chain that was saved with it. */

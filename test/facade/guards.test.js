@@ -85,6 +85,9 @@ const CONTEXTS = [
   [serverContext, { minVersion: "TLSv1.3", maxVersion: "TLSv1.2" }, "minVersion", /above maxVersion/],
   [serverContext, { ciphers: "NONSENSE" }, "ciphers", /no cipher match/],
   [serverContext, { ciphers: "HIGH\0:!AES" }, "ciphers", /NUL/],
+  [serverContext, { ciphers: "TLS_AES_256_GCM_SHA384:HIGH" }, "ciphers", /belong in ciphersuites/],
+  [clientContext, { ciphers: "HIGH:!TLS_AES_128_GCM_SHA256" }, "ciphers", /belong in ciphersuites/],
+  [serverContext, { config: { CipherString: "HIGH:TLS_AES_128_CCM_SHA256" } }, "config.CipherString", /ciphersuites/],
   [serverContext, { ciphersuites: "NONSENSE" }, "ciphersuites", /OpenSSL refuses/],
   [serverContext, { groups: "NONSENSE" }, "groups", /OpenSSL refuses/],
   [serverContext, { alpn: "h2" }, "alpn", /must be an array/],
@@ -171,6 +174,12 @@ test("a polluted Object.prototype can't turn a check off", async () => {
   const { outcome } = await connect({ connection: { host: "other.example" } });
   assert.equal(outcome.client.error.verifyResult, 62);
   assert.equal(openssl.verifyChain({ cert: serverLeaf.cert, trust: [] }).ok, false);
+});
+
+test("ciphers takes a TLS 1.2 suite by its standard name", async () => {
+  const ciphers = "TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256";
+  const { client } = await connect({ version: "TLSv1.2", client: { ciphers } });
+  assert.equal(client.cipher, "ECDHE-ECDSA-AES128-GCM-SHA256");
 });
 
 test("config reaches OpenSSL", async () => {

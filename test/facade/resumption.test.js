@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { connectPair, SSL_VERIFY_NONE, SSL_VERIFY_PEER } from "libssl-wasm";
+import { connectPair, SSL_VERIFY_NONE, SSL_VERIFY_PEER, X509_V_FLAG_NO_CHECK_TIME } from "libssl-wasm";
 import { init, test } from "../support/harness.js";
 import {
   BOTH_DONE,
@@ -136,6 +136,27 @@ for (const version of VERSIONS) {
     }
     const second = await connect({ version, client, server, connection: { session: first.client.session } });
     assert.deepEqual([second.server.resumed, second.outcome.server.error.verifyResult], [false, 50]);
+  });
+
+  test(`an expired client that the server lets in connects, but can't resume, under ${version}`, async () => {
+    const client = identity(intermediate.leaf("late", { notAfter: new Date("2020-01-01") }));
+    const server = serverContext({ verify: { mode: REQUIRE, flags: X509_V_FLAG_NO_CHECK_TIME } });
+    const first = await connect({ version, client, server });
+    const second = await connect({ version, client, server, connection: { session: first.client.session } });
+    assert.deepEqual([first.outcome, second.outcome, second.server.resumed], [BOTH_DONE, BOTH_DONE, false]);
+  });
+
+  test(`resuming every second doesn't keep a client's certificate alive under ${version}`, async () => {
+    let now = Date.now();
+    const instance = await init({ now: () => now });
+    const client = identity(intermediate.leaf("brief", { notAfter: new Date(now + 3000) }));
+    const options = { version, instance, client, server: strict };
+    let last = await connect(options);
+    for (let second = 0; second < 5; second++) {
+      now += 1000;
+      last = await connect({ ...options, connection: { session: last.client.session } });
+    }
+    assert.equal(last.outcome.server.error?.verifyResult, 10);
   });
 
   for (const [role, other] of [
