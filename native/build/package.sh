@@ -71,6 +71,7 @@ build_package() {
   cp "$MODULES"/*.wasm src/entry/binaries.js dist/
   [ -f dist/openssl.wasm ] || cp dist/openssl-stock.wasm dist/openssl.wasm
   cp "$SOURCE/LICENSE.txt" dist/LICENSE-OpenSSL.txt
+  cp "$LIBC_LICENSE" dist/LICENSE-musl.txt
   [ ! -f dist/src/cli/main.js ] || chmod +x dist/src/cli/main.js
   finished package "$id $(contents dist)"
 }

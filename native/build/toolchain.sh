@@ -1,5 +1,5 @@
 # Emscripten's clang, linker and libc. `get_toolchain` puts wasm-cc, wasm-ar, wasm-link and wasm-shrink on PATH,
-# and sets SYSROOT and TOOLCHAIN_ID.
+# and sets SYSROOT, LIBC_LICENSE and TOOLCHAIN_ID.
 #
 # The tools are called directly: emcc starts Python for every file, which quadruples the build time, and the
 # result is a standalone module that needs none of its JavaScript. The fixed names keep this machine's paths
@@ -40,10 +40,11 @@ find_tool() {
   die "Emscripten's $name was not found in: $*" "Reinstall Emscripten, or take emcc off PATH to have Debian's unpacked."
 }
 
-# write_tools SYSROOT FOLDER...
+# write_tools EMSCRIPTEN_FOLDER SYSROOT FOLDER...
 write_tools() {
-  local sysroot=$1 clang ar linker optimizer
-  shift
+  local sysroot=$2 clang ar linker optimizer
+  cp "$1/system/lib/libc/musl/COPYRIGHT" LICENSE-musl.txt
+  shift 2
   clang=$(find_tool clang "$@")
   ar=$(find_tool llvm-ar "$@")
   linker=$(find_tool wasm-ld "$@")
@@ -70,8 +71,8 @@ tools_from_emcc() {
   [ -f "$(em-config CACHE)/sysroot/lib/wasm32-emscripten/libdlmalloc.a" ] ||
     logged tools.log embuilder build libc libcompiler_rt libdlmalloc
   # Debian's emcc names /usr/bin, where clang may be another version than the one it runs.
-  write_tools "$(em-config CACHE)/sysroot" "/usr/lib/llvm-$(emcc -v 2>&1 | sed -n 's/.*clang version \([0-9]*\).*/\1/p')/bin" \
-    "$llvm" "$(em-config BINARYEN_ROOT)/bin"
+  write_tools "$(em-config EMSCRIPTEN_ROOT)" "$(em-config CACHE)/sysroot" \
+    "/usr/lib/llvm-$(emcc -v 2>&1 | sed -n 's/.*clang version \([0-9]*\).*/\1/p')/bin" "$llvm" "$(em-config BINARYEN_ROOT)/bin"
 }
 
 tools_from_debian() {
@@ -81,8 +82,8 @@ tools_from_debian() {
   # The LLVM that this Emscripten was built for, which need not be the system's default.
   llvm=llvm-$(sed -n "s/^LLVM_ADD_VERSION *= *'\([0-9]*\)'.*/\1/p" root/usr/share/emscripten/.emscripten)
   TOOL_LIBRARIES=$(printf '%s:' "$PWD"/root/usr/lib/*-linux-gnu* "$PWD"/root/lib/*-linux-gnu*)$PWD/root/usr/lib/$llvm/lib
-  write_tools "$PWD/root/usr/share/emscripten/cache/sysroot" "$PWD/root/usr/lib/$llvm/bin" "/usr/lib/$llvm/bin" \
-    "$PWD/root/usr/bin" /usr/bin
+  write_tools "$PWD/root/usr/share/emscripten" "$PWD/root/usr/share/emscripten/cache/sysroot" \
+    "$PWD/root/usr/lib/$llvm/bin" "/usr/lib/$llvm/bin" "$PWD/root/usr/bin" /usr/bin
 }
 
 get_toolchain() {
@@ -99,5 +100,6 @@ get_toolchain() {
   fi
   PATH=$folder/bin:$PATH
   SYSROOT=$folder/sysroot
+  LIBC_LICENSE=$folder/LICENSE-musl.txt
   TOOLCHAIN_ID=$(cat "$folder/id")
 }
