@@ -9,6 +9,13 @@ export type FlagGroups = Record<string, Flags>;
 
 const simplified = (name: string): string => name.toLowerCase().replace(/[-_]/g, "");
 
+/** Whether one letter was added, dropped or changed. */
+function oneSlipApart(a: string, b: string): boolean {
+  const at = [...a].findIndex((letter, index) => letter !== b[index]);
+  const [restOfA, restOfB] = [a.slice(at), b.slice(at)];
+  return at >= 0 && (restOfA.slice(1) === restOfB || [restOfA, restOfA.slice(1)].includes(restOfB.slice(1)));
+}
+
 /** A few words to end a message with, if one of `names` looks like what was meant. */
 export function suggestion(given: string, names: string[], prefix = ""): string {
   const wanted = simplified(given);
@@ -16,6 +23,7 @@ export function suggestion(given: string, names: string[], prefix = ""): string 
   const tests: ((name: string) => boolean)[] = [
     (name) => name === wanted,
     (name) => letters(name) === letters(wanted),
+    (name) => oneSlipApart(name, wanted),
     (name) => wanted.length > 1 && name.includes(wanted),
     (name) => wanted.startsWith(name),
   ];
@@ -60,8 +68,9 @@ export class Arguments {
     }
   }
 
-  has(name: string): boolean {
-    return this.all(name).length > 0;
+  /** Whether any of them was given. */
+  has(...names: string[]): boolean {
+    return this.flags.some(([given]) => names.includes(given));
   }
 
   /** The last one counts. */

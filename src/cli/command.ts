@@ -4,7 +4,7 @@ import type { Arguments, FlagGroups } from "./arguments.js";
 import type { Terminal } from "./terminal.js";
 
 /** The first three are those of `openssl verify`. */
-export const EXIT = { ok: 0, usage: 1, refused: 2, unreachable: 3, bug: 70 } as const;
+export const EXIT = { ok: 0, usage: 1, refused: 2, unreachable: 3, bug: 70, interrupted: 130 } as const;
 
 export interface Command {
   /** What follows the command's name. */

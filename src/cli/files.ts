@@ -1,5 +1,5 @@
 /** Gets the bytes of what the command line names. What they mean is for the library's reader to say. */
-import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { getSystemErrorMap } from "node:util";
 import type { Files } from "../../bindings/files.js";
 import init from "../entry/node.js";
@@ -26,6 +26,14 @@ export function reasonOf(error: unknown): string {
 export function kindOfPath(path: string): "file" | "folder" | undefined {
   try {
     return statSync(path).isDirectory() ? "folder" : "file";
+  } catch {
+    return undefined;
+  }
+}
+
+export function listFolder(path: string): string[] | undefined {
+  try {
+    return readdirSync(path);
   } catch {
     return undefined;
   }
@@ -77,6 +85,12 @@ export async function readStdin(terminal: Terminal): Promise<Buffer> {
   return contents.bytes();
 }
 
+/** The reader's advice on a passphrase is in terms of the library. */
+export const withOwnAdvice = (message: string): string =>
+  message.replace(/(?<=the passphrase is missing: ).*$/, (advice) =>
+    advice.includes("parseCertificates") ? "export its certificates as PEM" : "give it with -pass",
+  );
+
 /** As in openssl-passphrase-options(1). No message repeats the value, which may be the passphrase itself. */
 export function readPassphrase(args: Arguments, { env }: Terminal): string | undefined {
   const source = args.get("pass");
@@ -95,7 +109,13 @@ function firstLine(bytes: Buffer): string {
   return new TextDecoder(encoding).decode(bytes).split(/[\r\n]/)[0] ?? "";
 }
 
+export function readWasm(label: string, path: string): BufferSource {
+  const bytes = readBytes(label, path);
+  if (bytes.toString("latin1", 0, 4) !== "\0asm") throw new InputError(label, "is not WebAssembly");
+  return bytes as BufferSource;
+}
+
 export function startOpenSSL(args: Arguments, files?: Files): Promise<OpenSSL> {
   const path = args.get("wasm");
-  return init({ files, wasm: path === undefined ? undefined : (readBytes(`-wasm ${path}`, path) as BufferSource) });
+  return init({ files, wasm: path === undefined ? undefined : readWasm(`-wasm ${path}`, path) });
 }

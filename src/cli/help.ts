@@ -12,7 +12,7 @@ const EXAMPLES: Command["examples"] = [
   ["Find out why a certificate fails", "verify -explain -CAfile ca.pem server.pem"],
   ["Try mutual TLS with no files at hand", "serve"],
   ["Connect with a client certificate", "connect localhost:4433 -CAfile ca.pem -cert client.pem -key client.key"],
-  ["Compare node:tls with this OpenSSL", "diff wasm node-tls -count 50"],
+  ["Compare node:tls with this OpenSSL", "diff wasm node-tls -count 50 -vary versions,chains,keys"],
 ];
 
 function printTable(out: Printer, heading: string, rows: [string, string][], width: number): void {

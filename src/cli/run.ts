@@ -4,7 +4,7 @@ import { OpenSSLError } from "../../bindings/errors.js";
 import { quote } from "../errors.js";
 import { Arguments, type FlagGroups, suggestion } from "./arguments.js";
 import { type Command, EXIT, UnreachableError, UsageError } from "./command.js";
-import { startOpenSSL } from "./files.js";
+import { startOpenSSL, withOwnAdvice } from "./files.js";
 import { printCommandHelp, printHelp } from "./help.js";
 import { type Stdio, Terminal } from "./terminal.js";
 
@@ -66,7 +66,8 @@ export async function run(given: readonly string[], stdio: Stdio): Promise<numbe
       terminal.err.lines(`${program}: this is a bug in libssl-wasm\n${(error as Error).stack ?? error}`);
       return EXIT.bug;
     }
-    const { code, message } = error;
+    const { code } = error;
+    const message = withOwnAdvice(error.message);
     if (args.has("json")) {
       (command?.pipesData ? terminal.err : terminal.out).json({ ok: false, error: { code, message } });
     } else {

@@ -17,6 +17,8 @@ export interface Terms {
   partialChain: string;
   /** "lower …" */
   securityLevel: string;
+  /** "correct …" */
+  clock: string;
 }
 
 interface Facts {
@@ -28,6 +30,7 @@ interface Facts {
   terms: Terms;
   host?: string | undefined;
   purpose?: string | undefined;
+  atHand?: (() => readonly Certificate[]) | undefined;
 }
 
 type Advise = (facts: Facts) => { label: string; problem: string; fix: string; issuerMissing?: boolean };
@@ -55,7 +58,8 @@ export function nameOf({ commonName, subject, subjectAltNames }: Certificate): s
 }
 
 const count = (number: number, unit: string): string => `${number} ${unit}${number === 1 ? "" : "s"}`;
-const moment = (date: Date): string => date.toISOString().replace(/T(.*)\.\d+Z/, " $1 UTC");
+const moment = (date: Date): string =>
+  Number.isNaN(Number(date)) ? "an unreadable time" : date.toISOString().replace(/T(.*)\.\d+Z/, " $1 UTC");
 
 function span(from: Date, to: Date): string {
   const seconds = Math.floor(Math.abs(Number(to) - Number(from)) / 1000);
@@ -76,7 +80,22 @@ const below = ({ chain, errorDepth }: Facts): string => {
   return child ? nameOf(child) : "the certificate below it";
 };
 
-const issuerNotFound: Advise = ({ certificate, name, errorDepth, terms }) => {
+/** Whether OpenSSL passed over a certificate that bears the issuer's name. */
+const hasNamesake = ({ certificate, chain, atHand }: Facts): boolean =>
+  (atHand?.() ?? []).some(
+    ({ subject, sha256 }) => subject === certificate.issuer && !chain.some((member) => member.sha256 === sha256),
+  );
+
+const issuerNotFound: Advise = (facts) => {
+  const { certificate, name, errorDepth, terms } = facts;
+  if (hasNamesake(facts)) {
+    return {
+      label: "issued by another CA of that name",
+      problem: `${name} was issued by ${quote(certificate.issuer)}. A certificate of that name is at hand, but not the one that issued it: most likely the CA was made again.`,
+      fix: "Use the certificate of the CA that really signed it, or have it reissued by the present one.",
+      issuerMissing: true,
+    };
+  }
   const [url] = certificate.issuerUrls;
   const asIntermediate = `is an intermediate, put it in ${terms.intermediates}`;
   const asRoot = `is a root that you trust, add it to ${terms.trust}`;
@@ -107,11 +126,15 @@ const wrongName =
       notes.push("A wildcard stands for exactly one label.");
     if (type === "IP" && host && (commonName === host || altNames(certificate, "DNS").includes(host)))
       notes.push("An address counts only as an IP entry, not as a DNS entry or the common name.");
+    const isAddress = type === "DNS" && /^(\d+\.){3}\d+$|:.*:/.test(host ?? "");
+    if (isAddress) notes.push("The address was checked as a host name, which no IP entry matches.");
     const entry = host ? quote(`${type}:${host}`) : `that ${what}`;
     return {
       label,
       problem: `${name} is not valid for ${host ? quote(host) : `the expected ${what}`}. ${notes.join(" ")}`,
-      fix: `Use a name that the certificate is for, or have it reissued with ${entry} among its subject alternative names.`,
+      fix: isAddress
+        ? "Check it as an IP address."
+        : `Use a name that the certificate is for, or have it reissued with ${entry} among its subject alternative names.`,
     };
   };
 
@@ -162,10 +185,14 @@ export const ADVICE: Partial<Record<number, Advise>> = {
     problem: `${name} signed itself, so no CA vouches for it, and it isn't trusted by itself.`,
     fix: `Use a certificate from a CA that is trusted. If you know that this one is genuine, add it to ${terms.trust}.`,
   }),
-  [C.X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN]: ({ name, terms }) => ({
+  [C.X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN]: (facts) => ({
     label: "root not trusted",
-    problem: `The chain ends at the root ${name}, which isn't trusted. Coming with the chain doesn't make a root trusted.`,
-    fix: `If it is your own CA, or your network's proxy, get its certificate from its owner and add it to ${terms.trust}.`,
+    problem: `The chain ends at the root ${facts.name}, which isn't trusted. ${
+      hasNamesake(facts)
+        ? "Another certificate of that name is at hand: most likely the CA was made again."
+        : "Coming with the chain doesn't make a root trusted."
+    }`,
+    fix: `If it is your own CA, or your network's proxy, get its certificate from its owner and add it to ${facts.terms.trust}.`,
   }),
   [C.X509_V_ERR_CERT_HAS_EXPIRED]: ({ certificate, name, time, errorDepth, terms }) => ({
     label: "expired",
@@ -174,12 +201,12 @@ export const ADVICE: Partial<Record<number, Advise>> = {
       errorDepth === 0
         ? "Renew it."
         : `Get this CA's current certificate and put it in ${certificate.subject === certificate.issuer ? terms.trust : terms.intermediates}; if there is none, the certificates below it must be reissued.`
-    } If it isn't ${moment(time)}, correct the clock.`,
+    } If it isn't ${moment(time)}, correct ${terms.clock}.`,
   }),
-  [C.X509_V_ERR_CERT_NOT_YET_VALID]: ({ certificate, name, time }) => ({
+  [C.X509_V_ERR_CERT_NOT_YET_VALID]: ({ certificate, name, time, terms }) => ({
     label: "not yet valid",
     problem: `${name} becomes valid at ${moment(certificate.notBefore)}, ${span(time, certificate.notBefore)} after the time of the check.`,
-    fix: `If it isn't ${moment(time)}, correct the clock. Otherwise wait, or have it reissued with an earlier start.`,
+    fix: `If it isn't ${moment(time)}, correct ${terms.clock}. Otherwise wait, or have it reissued with an earlier start.`,
   }),
   [C.X509_V_ERR_HOSTNAME_MISMATCH]: wrongName("wrong host", "host name", "DNS"),
   [C.X509_V_ERR_IP_ADDRESS_MISMATCH]: wrongName("wrong IP address", "IP address", "IP"),
@@ -224,10 +251,10 @@ export const ADVICE: Partial<Record<number, Advise>> = {
     problem: `The revocation list from ${quote(certificate.issuer)} is past its next update, so it can't show that ${name} is still good.`,
     fix: `Get that CA's current CRL and put it in ${terms.crls}.`,
   }),
-  [C.X509_V_ERR_CRL_NOT_YET_VALID]: ({ certificate, time }) => ({
+  [C.X509_V_ERR_CRL_NOT_YET_VALID]: ({ certificate, time, terms }) => ({
     label: "revocation list not yet valid",
     problem: `The revocation list from ${quote(certificate.issuer)} is dated after the time of the check.`,
-    fix: `If it isn't ${moment(time)}, correct the clock. Otherwise use the CRL that was current then.`,
+    fix: `If it isn't ${moment(time)}, correct ${terms.clock}. Otherwise use the CRL that was current then.`,
   }),
   [C.X509_V_ERR_CRL_SIGNATURE_FAILURE]: ({ certificate, terms }) => ({
     label: "bad signature on the revocation list",

@@ -25,6 +25,8 @@ export interface Circumstances {
   host?: string | undefined;
   /** `sslserver`, `sslclient` and so on. */
   purpose?: string | undefined;
+  /** The certificates that the chain could have been built from. Called only if an issuer wasn't found or trusted. */
+  atHand?: (() => readonly Certificate[]) | undefined;
   /** What the reader calls each setting. The default is the library's option. */
   terms?: Partial<Terms> | undefined;
 }
@@ -51,6 +53,7 @@ const LIBRARY_TERMS: Terms = {
   depth: "`verify.depth`",
   partialChain: "X509_V_FLAG_PARTIAL_CHAIN",
   securityLevel: "the security level",
+  clock: "the clock",
 };
 
 /** Returns `undefined` if there is no error. */

@@ -83,13 +83,19 @@ function progressBar(done: number, count: number, findings: number, seconds: num
   return `${"█".repeat(filled)}${"░".repeat(BAR_CELLS - filled)} ${done}/${count}, ${findings} found${left}`;
 }
 
+interface Outcome {
+  report: DiffReport;
+  /** The file of each finding, by the number of its scenario. */
+  saved: Map<number, string>;
+  interrupted: boolean;
+}
+
 function printReport(
   args: Arguments,
   terminal: Terminal,
-  report: DiffReport,
   source: Source,
-  saved: Map<number, string>,
-) {
+  { report, saved, interrupted }: Outcome,
+): void {
   const { out } = terminal;
   if (args.has("json")) {
     const located = <T extends { index: number }>(finding: T) => ({
@@ -97,13 +103,21 @@ function printReport(
       source: source.name(finding.index),
       file: saved.get(finding.index),
     });
-    out.json({ ...report, differences: report.differences.map(located), errors: report.errors.map(located) }, 2);
+    const [differences, errors] = [report.differences.map(located), report.errors.map(located)];
+    out.json({ ...report, ok: report.ok && !interrupted, interrupted, differences, errors }, 2);
     return;
   }
   out.lines(formatReport(report));
-  for (const [index, file] of saved) out.line(`wrote ${file} for ${source.name(index)}`);
-  if (report.ran < source.count)
-    out.line(`stopped after ${report.ran} of ${source.count}: -max_findings raises the limit`);
+  for (const file of new Set(saved.values())) {
+    const names = [...saved].filter(([, path]) => path === file).map(([index]) => source.name(index));
+    out.line(`wrote ${file} for ${names.join(", ")}`);
+  }
+  if (report.ran < source.count) {
+    const why = interrupted ? "interrupted" : "-max_findings raises the limit";
+    out.line(`stopped after ${report.ran} of ${source.count}: ${why}`);
+  }
+  if (args.operands.length === 2 && report.unsupported.reduce((sum, { count }) => sum + count, 0) > report.ran / 2)
+    out.line("most scenarios were unsupported: -vary keeps the generator to what both engines can do");
   const [first] = saved.values();
   if (first) {
     const kept = args.flags.flatMap(([name, value]) =>
@@ -113,8 +127,12 @@ function printReport(
     out.line("to run the first again: ", shellCommand(words));
   }
   const failure = first ? "FAILED" : "FAILED: no scenario could run on both engines";
-  out.line(report.ok ? ["green", "OK"] : ["red", failure]);
+  if (!interrupted) out.line(report.ok ? ["green", "OK"] : ["red", failure]);
 }
+
+/** The library's options of these names are flags here. */
+const withDash = (error: unknown): unknown =>
+  error instanceof OpenSSLError && /^(vary|ignore): /.test(error.message) ? new UsageError(`-${error.message}`) : error;
 
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const [a, b, ...paths] = args.operands;
@@ -134,9 +152,13 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const threads = args.integer("jobs", 1, 1024) ?? availableParallelism();
   draw();
   const timer = setInterval(draw, 100);
+  const interrupt = new AbortController();
+  const onInterrupt = (): void => interrupt.abort();
+  process.once("SIGINT", onInterrupt);
   try {
     await runInThreads({ engines: [a, b], timeout: seconds && seconds * 1000, options }, threads, {
       ...source,
+      signal: interrupt.signal,
       onProgress: () => done++,
       onReport(one, index) {
         report = merged(report, one, index);
@@ -145,15 +167,19 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
         return saved.size < limit;
       },
     });
+  } catch (error) {
+    throw withDash(error);
   } finally {
     clearInterval(timer);
+    process.off("SIGINT", onInterrupt);
     draw();
     terminal.err.status("");
   }
-  const total = report as DiffReport;
-  printReport(args, terminal, total, source, saved);
-  if (total.ok) return EXIT.ok;
-  return total.differences.length > 0 ? EXIT.refused : EXIT.unreachable;
+  const interrupted = interrupt.signal.aborted;
+  if (report) printReport(args, terminal, source, { report, saved, interrupted });
+  if (interrupted || !report) return EXIT.interrupted;
+  if (report.ok) return EXIT.ok;
+  return report.differences.length > 0 ? EXIT.refused : EXIT.unreachable;
 }
 
 export const command: Command = {
@@ -176,11 +202,11 @@ export const command: Command = {
     },
   },
   examples: [
-    ["Compare node:tls with this OpenSSL", "wasm node-tls -count 50"],
+    ["Compare node:tls with this OpenSSL", "wasm node-tls -count 50 -vary versions,chains,keys"],
     ["Show that the tuned arithmetic changes no verdict", "wasm wasm-stock -ignore wire,messages"],
     ["Run your own scenarios on your own TLS library", "wasm 'python3 engine.py' scenarios/"],
   ],
   exitCodes:
-    "0 the engines agreed; 1 a bad flag or file; 2 they differed; 3 an engine failed, or no scenario could run on both.",
+    "0 the engines agreed; 1 a bad flag or file; 2 they differed; 3 an engine failed, or no scenario could run on both; 130 Ctrl-C, after a report on what had run.",
   run,
 };

@@ -4,7 +4,7 @@ import { bundledUrl } from "../../entry/bundled.js";
 import { quote } from "../../errors.js";
 import { type Engine, nodeTlsEngine, programEngine, wasmEngine } from "../../testing/node.js";
 import { UsageError } from "../command.js";
-import { readBytes } from "../files.js";
+import { readWasm } from "../files.js";
 import { shellWords } from "../shell.js";
 
 const CHOICES = "An engine is wasm, wasm-stock, node-tls, a .wasm file or a command";
@@ -24,7 +24,7 @@ export async function startEngine(name: string, timeout: number | undefined): Pr
   if (name === "node-tls") return nodeTlsEngine();
   if (name !== "wasm-stock" && !name.endsWith(".wasm")) return startProgram(name, timeout);
   const engine = await wasmEngine({
-    wasm: name === "wasm-stock" ? bundledUrl(false) : (readBytes(name, name) as BufferSource),
+    wasm: name === "wasm-stock" ? bundledUrl(false) : readWasm(name, name),
   });
   // Two builds of one release would otherwise go by the same name.
   return { ...engine, name: `${engine.name} (${name})` };

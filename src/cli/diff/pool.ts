@@ -1,5 +1,5 @@
 /** Spreads scenarios over threads. Results are taken in order, so that they don't depend on the number of threads. */
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { Worker } from "node:worker_threads";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import type { DiffReport } from "../../testing/diff/diff.js";
@@ -12,6 +12,8 @@ export interface Work {
   scenario(index: number): Scenario;
   /** What to call a scenario that turns out to be unusable. */
   name(index: number): string;
+  /** Ends the run at once, and drops the scenarios that are under way. */
+  signal: AbortSignal;
   /** Called whenever a scenario is done, in any order. */
   onProgress(): void;
   /** Gets each scenario's own report, in order, and returns whether to go on. */
@@ -19,6 +21,7 @@ export interface Work {
 }
 
 export async function runInThreads(setup: Setup, threads: number, work: Work): Promise<void> {
+  setMaxListeners(0, work.signal);
   const waiting = new Map<number, Answer>();
   let [started, taken, stopped] = [0, 0, false];
 
@@ -37,19 +40,21 @@ export async function runInThreads(setup: Setup, threads: number, work: Work): P
   async function runThread(): Promise<void> {
     const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: setup });
     const exited = new Promise((resolve) => worker.once("exit", resolve));
+    const { signal } = work;
     try {
       while (!stopped && started < work.count) {
         const index = started++;
         worker.postMessage(work.scenario(index));
-        waiting.set(index, (await once(worker, "message"))[0]);
+        waiting.set(index, (await once(worker, "message", { signal }))[0]);
         work.onProgress();
         takeInOrder();
       }
     } catch (error) {
       stopped = true;
-      throw error;
+      if (!signal.aborted) throw error;
     } finally {
-      worker.postMessage(null);
+      if (signal.aborted) worker.terminate();
+      else worker.postMessage(null);
       await exited;
     }
   }

@@ -9,7 +9,16 @@ import { type Command, EXIT, UnreachableError, UsageError } from "../command.js"
 import { reasonOf, startOpenSSL } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { type Address, addressText, hostOf, parseAddress } from "./address.js";
-import { CHECK_FLAGS, CONTEXT_FLAGS, contextOptions, createContext, handshakeTimeout, readMode } from "./context.js";
+import {
+  CHECK_FLAGS,
+  CONTEXT_FLAGS,
+  contextOptions,
+  createContext,
+  handshakeTimeout,
+  lazyCertificates,
+  OLD_HABITS,
+  readMode,
+} from "./context.js";
 import { ConnectionLog } from "./log.js";
 
 /** OpenSSL ignores a certificate request once it has sent close_notify, so that waits this long for one to come. */
@@ -28,8 +37,11 @@ const ALERT_FIXES: Record<number, string> = {
   [C.SSL_AD_UNRECOGNIZED_NAME]: "The server doesn't serve this name. Give one that it does to -servername.",
 };
 
-function fixFor(error: unknown, lackedCertificate: boolean): string | undefined {
-  const alert = error instanceof TlsError ? error.alertReceived : undefined;
+function fixFor(error: unknown, established: boolean, lackedCertificate: boolean): string | undefined {
+  if (!(error instanceof TlsError)) return undefined;
+  if (error.code === "SSL_R_UNEXPECTED_EOF_WHILE_READING" && established)
+    return "Many servers end so. If the data itself shows where it ends, use -ignore_unexpected_eof.";
+  const alert = error.alertReceived;
   if (alert === undefined) return undefined;
   const refusals: number[] = [C.SSL_AD_CERTIFICATE_REQUIRED, C.SSL_AD_HANDSHAKE_FAILURE, C.SSL_AD_BAD_CERTIFICATE];
   if (lackedCertificate && refusals.includes(alert))
@@ -72,10 +84,11 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const host = servername === undefined ? address.host : hostOf(servername, "-servername");
   const mode = readMode(args, ["none", "peer"]) ?? C.SSL_VERIFY_PEER;
   const options = contextOptions(args, terminal);
+  const openssl = await startOpenSSL(args);
   const log = new ConnectionLog(terminal.err, {
     json: args.has("json"),
     quiet: args.has("quiet"),
-    circumstances: { host, purpose: "sslserver" },
+    circumstances: { host, purpose: "sslserver", atHand: lazyCertificates(openssl, options.trust) },
   });
 
   let asked = false;
@@ -88,7 +101,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     log.event("certificateRequest", facts, `the server asks for a certificate${issuers}: ${answer}`);
     requests.dispatchEvent(new Event("request"));
   }
-  const context = createContext(await startOpenSSL(args), args, {
+  const context = createContext(openssl, args, {
     ...options,
     role: "client",
     trust: options.trust ?? systemRoots(),
@@ -116,8 +129,10 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     log.event("connected", reached, `connected to ${addressText(reached)}`);
   });
 
+  let established = false;
   try {
     await once(socket, "secureConnect");
+    established = true;
     log.negotiated(socket.info);
     if (!socket.info.authenticated) log.warning("the server is not authenticated, and could be anybody");
     await pipe(socket, terminal, mayClose);
@@ -126,7 +141,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   } catch (thrown) {
     const refused = thrown instanceof OpenSSLError && !/^ERR_(TLS_HANDSHAKE_TIMEOUT|CLOSED)$/.test(thrown.code);
     const error = refused ? thrown : unreachable(thrown as Error, address);
-    log.failed(error, fixFor(error, asked && !context.certificate));
+    log.failed(error, fixFor(error, established, asked && !context.certificate));
     return refused ? EXIT.refused : EXIT.unreachable;
   } finally {
     // The verdict is in. What goes wrong while we say goodbye changes nothing.
@@ -152,6 +167,13 @@ export const command: Command = {
       ignore_unexpected_eof: "Accept an end without close_notify, though the data may be cut short",
       quiet: "Show only failures and warnings",
     },
+  },
+  refused: {
+    ...OLD_HABITS,
+    connect: "give HOST:PORT without a flag",
+    verify: "the server is verified by default, and -verify_depth sets the depth",
+    verify_hostname: "HOST is always checked, or else the name given to -servername",
+    showcerts: "the chain is always drawn, and -json gives its PEM",
   },
   examples: [
     ["Verify a server against your own CA", "localhost:4433 -CAfile ca.pem"],

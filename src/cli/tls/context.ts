@@ -5,6 +5,8 @@ import { InputError, printable, quote } from "../../errors.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
 import type { ContextOptions, Version } from "../../tls/types.js";
+import type { Certificate } from "../../x509/certificate.js";
+import type { Input } from "../../x509/input.js";
 import { type Arguments, type FlagGroups, type Flags, suggestion } from "../arguments.js";
 import { UsageError } from "../command.js";
 import { PASS_FLAG, readBytes, readPassphrase, reasonOf, WASM_FLAG } from "../files.js";
@@ -48,12 +50,18 @@ export const CONTEXT_FLAGS: FlagGroups = {
   },
 };
 
+/** Flags of `openssl s_client` and `s_server` whose job is done in another way. */
+export const OLD_HABITS: Record<string, string> = {
+  CApath: "give the certificates to -CAfile, which may be repeated",
+  cert_chain: "put the intermediates in -cert, which may be repeated",
+  verify_return_error: "a failed verification always ends the connection, unless -verify_mode is none",
+};
+
 /** The flag behind each of the library's options. */
 const FLAG_OF: Record<string, string> = {
   cert: "cert",
   key: "key",
   trust: "CAfile",
-  clientCAs: "CAfile",
   crls: "CRLfile",
   minVersion: "min_protocol",
   maxVersion: "max_protocol",
@@ -61,7 +69,6 @@ const FLAG_OF: Record<string, string> = {
   ciphersuites: "ciphersuites",
   groups: "groups",
   alpn: "alpn",
-  "verify.mode": "verify_mode",
 };
 
 export const modeNames = (mode: number): string[] =>
@@ -78,7 +85,8 @@ export function readMode(args: Arguments, allowed = [...MODES.keys()]): number |
   });
   const mode = bits?.reduce((all, bit) => all | bit);
   if (mode && bits?.includes(0)) throw new UsageError("-verify_mode none can't be combined with another mode");
-  return mode;
+  // Without SSL_VERIFY_PEER, OpenSSL would ignore the others.
+  return mode && mode | C.SSL_VERIFY_PEER;
 }
 
 export const handshakeTimeout = (args: Arguments): number => (args.integer("timeout", 0, 86_400) ?? 30) * 1000;
@@ -124,6 +132,12 @@ export function contextOptions(args: Arguments, terminal: Terminal): Omit<Contex
   };
 }
 
+/** For an explanation's `atHand`. */
+export function lazyCertificates(openssl: OpenSSL, input: Input = []): () => Certificate[] {
+  let certificates: Certificate[] | undefined;
+  return () => (certificates ??= openssl.parseCertificates(input));
+}
+
 /** A refusal names the flag and its file, in place of the library's option. */
 export function createContext(openssl: OpenSSL, args: Arguments, options: ContextOptions): Context {
   try {
@@ -132,7 +146,10 @@ export function createContext(openssl: OpenSSL, args: Arguments, options: Contex
     if (!(error instanceof InputError)) throw error;
     const flag = FLAG_OF[error.option.replace(/\[\d+\]$/, "")];
     if (!flag) throw error;
-    const problem = error.message.slice(printable(error.option).length + 2);
-    throw new InputError(`-${flag} ${args.all(flag).join(", ")}`.trimEnd(), problem);
+    const given = (name: string): string => printable(`-${name} ${args.all(name).join(", ")}`.trimEnd());
+    const problem = error.message
+      .slice(printable(error.option).length + 2)
+      .replace(/(?<=^[^"]* (?:and|in) )(cert|key)(?= holds | a certificate| \()/, given);
+    throw new InputError(given(flag), problem);
   }
 }

@@ -1,4 +1,5 @@
 /** Tells what happens on one connection, as text or as a line of JSON for each event. */
+import { constantName } from "../../error-queue.js";
 import { TlsError } from "../../errors.js";
 import type { ConnectionInfo } from "../../streams/info.js";
 import type { Certificate } from "../../x509/certificate.js";
@@ -15,6 +16,9 @@ const TERMS = {
   partialChain: "-partial_chain",
   securityLevel: "the level with -cipher DEFAULT:@SECLEVEL=1, or 0",
 };
+
+const alertName = (alert: number): string =>
+  (constantName("SSL_AD_", alert) ?? "unknown").replace("SSL_AD_", "").toLowerCase();
 
 export interface LogOptions {
   json: boolean;
@@ -113,11 +117,17 @@ export class ConnectionLog {
   }
 
   failed(error: Error & { code?: string }, fix?: string): void {
-    this.#showChain();
     const { code = null, message } = error;
+    // The library's message goes on to advise in terms of its own options.
+    const explained = this.#explanations.some((found) => found.code === code) && !this.options.json;
+    this.#showChain();
     const { alertSent = null, alertReceived = null } = error instanceof TlsError ? error : {};
     const facts = { error: { code, message }, alertSent, alertReceived, fix: fix ?? null };
-    this.#print("failed", facts, [["red", "failed:"], ` ${message}`, alertSent ? ` (sent alert ${alertSent})` : ""]);
+    const alert = alertSent ? ` (sent alert ${alertSent}, ${alertName(alertSent)})` : "";
+    this.#print("failed", facts, [
+      ["red", "failed:"],
+      ` ${explained ? `certificate refused: ${code}` : message}${alert}`,
+    ]);
     if (fix && !this.options.json) this.printer.paragraph(["green", "Fix:    "], fix);
   }
 }

@@ -17,7 +17,9 @@ import {
   contextOptions,
   createContext,
   handshakeTimeout,
+  lazyCertificates,
   modeNames,
+  OLD_HABITS,
   readMode,
 } from "./context.js";
 import { ConnectionLog } from "./log.js";
@@ -147,6 +149,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const reachAt = LOOPBACK_FOR.get(wanted.host) ?? wanted.host;
   const made = ownCertificate ? undefined : makeCertificates(openssl, reachAt, !args.has("CAfile"));
   const trust = options.trust ?? made?.root.pem;
+  const atHand = lazyCertificates(openssl, trust);
   const logs = new WeakMap<Connection, ConnectionLog>();
   const context = createContext(openssl, args, {
     ...options,
@@ -168,7 +171,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
       json: args.has("json"),
       quiet: args.has("quiet"),
       connection: accepted,
-      circumstances: { purpose: "sslclient" },
+      circumstances: { purpose: "sslclient", atHand },
     });
     const from = { host: raw.remoteAddress ?? "", port: raw.remotePort ?? 0 };
     log.event("connected", from, `connected from ${addressText(from)}`);
@@ -221,7 +224,7 @@ export const command: Command = {
     "Verifying clients": {
       "CAfile FILE": "Trust these certificates; may be repeated",
       "verify_mode WORDS":
-        "none, or peer with any of fail_if_no_peer_cert, client_once and post_handshake, between commas. The default is peer,fail_if_no_peer_cert, but none with -cert and no -CAfile",
+        "none, or any of peer, fail_if_no_peer_cert, client_once and post_handshake, between commas; each implies peer. The default is peer,fail_if_no_peer_cert, but none with -cert and no -CAfile",
       ...CHECK_FLAGS,
     },
     ...CONTEXT_FLAGS,
@@ -230,6 +233,13 @@ export const command: Command = {
       "naccept N": "Stop after N connections",
       quiet: "Of the connections, show only failures",
     },
+  },
+  refused: {
+    ...OLD_HABITS,
+    accept: "give PORT or HOST:PORT without a flag",
+    port: "give PORT or HOST:PORT without a flag",
+    verify: "use -verify_mode peer, and -verify_depth",
+    Verify: "use -verify_mode peer,fail_if_no_peer_cert, and -verify_depth",
   },
   examples: [
     ["Mutual TLS with no files at hand", ""],

@@ -63,6 +63,9 @@ const SURVIVABLE: readonly number[] = [
 /** The callback's first argument when X509_V_FLAG_NOTIFY_POLICY has it called with the finished policy tree. */
 const POLICY_NOTICE = 2;
 
+export const copies = (scope: Scope, x509s: Ptr<"X509">[]): LazyCertificate[] =>
+  x509s.map((x509) => new LazyCertificate(scope.runtime, scope.must(scope.sys.i2d_X509(x509))));
+
 function printed(scope: Scope, print: (bio: Ptr<"BIO">) => void): string {
   return scope.text((bio) => {
     print(bio);
@@ -99,10 +102,9 @@ function newContext(scope: Scope, { store, untrusted, trusted, crls }: Settings,
 }
 
 export function check(scope: Scope, settings: Settings, leaf: Ptr<"X509">): Checked {
-  const { sys, runtime } = scope;
+  const { sys } = scope;
   const context = newContext(scope, settings, leaf);
   const members = (of: StoreContext): Ptr<"X509">[] => membersOf(scope, sys.X509_STORE_CTX_get0_chain(of));
-  const copy = (x509: Ptr<"X509">): LazyCertificate => new LazyCertificate(runtime, scope.must(sys.i2d_X509(x509)));
   const subject = (x509: Ptr<"X509">): string => subjectText(scope, x509, settings.nameFormat);
   const faults: Fault[] = [];
   let log = "";
@@ -117,7 +119,7 @@ export function check(scope: Scope, settings: Settings, leaf: Ptr<"X509">): Chec
     const errorString = sys.X509_verify_cert_error_string(error) ?? "";
     const errorDepth = sys.X509_STORE_CTX_get_error_depth(current);
     const crlPath = sys.X509_STORE_CTX_get0_parent_ctx(current) !== null;
-    faults.push({ error, errorString, errorDepth, crlPath, chain: members(current).map(copy) });
+    faults.push({ error, errorString, errorDepth, crlPath, chain: copies(scope, members(current)) });
     const culprit = sys.X509_STORE_CTX_get_current_cert(current);
     if (culprit) log += `${subject(culprit)}\n`;
     log += `${crlPath ? "[CRL path] " : ""}error ${error} at ${errorDepth} depth lookup: ${errorString}\n`;
@@ -130,7 +132,7 @@ export function check(scope: Scope, settings: Settings, leaf: Ptr<"X509">): Chec
   return {
     ok: finished && sys.X509_STORE_CTX_get_error(context) === C.X509_V_OK,
     faults,
-    chain: members(context).map(copy),
+    chain: copies(scope, members(context)),
     subjects: members(context).map(subject),
     trustedFrom: sys.X509_STORE_CTX_get_num_untrusted(context),
     log,

@@ -4,13 +4,14 @@ import { Scope, scoped } from "../../scope.js";
 import { readCertificates, readCrls } from "../../x509/input.js";
 import type { Arguments } from "../arguments.js";
 import { type Command, EXIT, UsageError } from "../command.js";
-import { PASS_FLAG, readBytes, readPassphrase, readStdin, startOpenSSL, WASM_FLAG } from "../files.js";
+import { PASS_FLAG, readBytes, readPassphrase, readStdin, startOpenSSL, WASM_FLAG, withOwnAdvice } from "../files.js";
 import type { Terminal } from "../terminal.js";
-import { check, type Settings } from "./check.js";
+import { check, copies, type Settings } from "./check.js";
 import { nameFormat } from "./names.js";
+import type { Result } from "./notes.js";
 import { PARAMETER_FLAGS, readParameters } from "./parameters.js";
-import { printResult, type Result, resultJson } from "./report.js";
-import { makeStore, TrustFiles } from "./store.js";
+import { printResult, resultJson } from "./report.js";
+import { makeStore, TrustFiles, type TrustStore } from "./store.js";
 
 const NO_PROVIDERS = "providers can't be loaded into WebAssembly; the default one is built in";
 
@@ -29,7 +30,13 @@ function setDistinguishingId(scope: Scope, x509: Ptr<"X509">, id: Uint8Array): v
   scope.must(sys.ASN1_OCTET_STRING_set(octets, id));
 }
 
-function readSettings(scope: Scope, args: Arguments, terminal: Terminal, passphrase: string | undefined): Settings {
+function readSettings(
+  scope: Scope,
+  args: Arguments,
+  terminal: Terminal,
+  files: TrustFiles,
+  passphrase: string | undefined,
+): Settings & TrustStore {
   const each = <T>(name: string, read: (label: string, bytes: Uint8Array) => T[]): T[] =>
     args.all(name).flatMap((path) => read(`-${name} ${path}`, readBytes(`-${name} ${path}`, path)));
   const parameters = readParameters(scope, args);
@@ -39,7 +46,7 @@ function readSettings(scope: Scope, args: Arguments, terminal: Terminal, passphr
     untrusted: each("untrusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     trusted: each("trusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     crls: each("CRLfile", (label, bytes) => readCrls(scope, label, bytes)),
-    store: makeStore(scope, args, terminal),
+    ...makeStore(scope, args, terminal, files),
   };
   if (parameters) scope.must(scope.sys.X509_STORE_set1_param(settings.store, parameters));
   return settings;
@@ -53,7 +60,13 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const { runtime } = await startOpenSSL(args, files);
   files.runtime = runtime;
   // This scope needs no end: the instance goes with the command.
-  const settings = readSettings(new Scope(runtime), args, terminal, passphrase);
+  const lasting = new Scope(runtime);
+  const settings = readSettings(lasting, args, terminal, files, passphrase);
+  const given = copies(lasting, [...settings.untrusted, ...settings.trusted]);
+  function sources(): ReturnType<Result["sources"]> {
+    const { named, byDefault } = settings.loaded();
+    return { named: [...given, ...named], byDefault };
+  }
 
   const checkFile = (file: string, bytes: Uint8Array): Result =>
     scoped(runtime, (scope) => {
@@ -61,7 +74,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
       const leaf = scope.must(first);
       if (id) setDistinguishingId(scope, leaf, id);
       scope.sys.ERR_clear_error();
-      return { ...check(scope, settings, leaf), file, ignored: rest.length };
+      return { ...check(scope, settings, leaf), file, ignored: rest.length, sources };
     });
 
   let ok = true;
@@ -76,7 +89,8 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       ok = false;
-      const { code, message } = error;
+      const { code } = error;
+      const message = withOwnAdvice(error.message);
       if (args.has("json")) results.push({ file, ok, error: { code, message }, errors: [], chain: [], notes: [] });
       else terminal.err.line(["red", "libssl-wasm verify:"], ` ${message}`);
     }

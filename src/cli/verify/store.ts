@@ -1,15 +1,17 @@
 /** The trust store: `-CAfile`, `-CApath`, `-CAstore` and their defaults. */
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import type { FileSource } from "../../../bindings/files.js";
 import type { Runtime } from "../../../bindings/runtime.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { inputRefused } from "../../error-queue.js";
 import { InputError } from "../../errors.js";
 import { type Scope, scoped } from "../../scope.js";
+import type { LazyCertificate } from "../../x509/certificate.js";
 import { type Input, readCrls, readTrust } from "../../x509/input.js";
 import type { Arguments } from "../arguments.js";
-import { kindOfPath, readBytes } from "../files.js";
+import { kindOfPath, listFolder, readBytes } from "../files.js";
 import type { Terminal } from "../terminal.js";
+import { copies } from "./check.js";
 
 const DEFAULT_FOLDER = "/etc/ssl/certs";
 
@@ -43,6 +45,8 @@ function readOrWarn({ err }: Terminal, read: () => Anchors): Anchors {
 export class TrustFiles implements FileSource {
   /** Set once the instance has started. */
   runtime: Runtime | undefined;
+  /** The certificates of each file that OpenSSL has asked for. */
+  readonly certificates = new Map<string, LazyCertificate[]>();
   readonly #seen = new Map<string, string>();
 
   constructor(private readonly terminal: Terminal) {}
@@ -54,17 +58,12 @@ export class TrustFiles implements FileSource {
     return pem;
   }
 
-  list(path: string): string[] | undefined {
-    try {
-      return readdirSync(path);
-    } catch {
-      return undefined;
-    }
-  }
+  readonly list = listFolder;
 
   #asPem(scope: Scope, path: string): string {
     const { sys } = scope;
     const { anchors, crls } = readOrWarn(this.terminal, () => readAnchors(scope, path, readBytes(path, path)));
+    this.certificates.set(path, copies(scope, anchors));
     return scope.text(
       (bio) =>
         anchors.every((x509) => sys.PEM_write_bio_X509_AUX(bio, x509) > 0) &&
@@ -83,7 +82,13 @@ function readDefaultFile(scope: Scope, terminal: Terminal): Anchors | undefined 
   });
 }
 
-export function makeStore(scope: Scope, args: Arguments, terminal: Terminal): Ptr<"X509_STORE"> {
+export interface TrustStore {
+  store: Ptr<"X509_STORE">;
+  /** What has been loaded so far: from where the command line says, and from the default places. */
+  loaded(): { named: LazyCertificate[]; byDefault: LazyCertificate[] };
+}
+
+export function makeStore(scope: Scope, args: Arguments, terminal: Terminal, files: TrustFiles): TrustStore {
   const { sys } = scope;
   const store = scope.own(sys.X509_STORE_new(), sys.X509_STORE_free);
   const [file, folder, uri] = ["CAfile", "CApath", "CAstore"].map((name) => args.get(name));
@@ -102,5 +107,14 @@ export function makeStore(scope: Scope, args: Arguments, terminal: Terminal): Pt
 
   if (uri !== undefined && !sys.X509_STORE_load_store(store, uri))
     throw inputRefused(sys, `-CAstore ${uri}`, () => "must be a file or a folder that exists, or a file: URI of one");
-  return store;
+
+  function loaded(): ReturnType<TrustStore["loaded"]> {
+    const groups = { named: [] as LazyCertificate[][], byDefault: [] as LazyCertificate[][] };
+    const defaultFolders = folder === undefined ? folders.split(":").filter(Boolean) : [];
+    groups[file === undefined ? "byDefault" : "named"].push(copies(scope, contents?.anchors ?? []));
+    for (const [path, certificates] of files.certificates)
+      groups[defaultFolders.some((name) => path.startsWith(`${name}/`)) ? "byDefault" : "named"].push(certificates);
+    return { named: groups.named.flat(), byDefault: groups.byDefault.flat() };
+  }
+  return { store, loaded };
 }
