@@ -31,8 +31,8 @@ export async function startServer(openssl, options) {
   const context = openssl.createContext({ role: "server", cert, key, trust, verify: { mode: SSL_VERIFY_PEER } });
 
   async function serve(socket) {
-    // `subject` has its control characters escaped, which makes it the form to log.
-    const who = socket.info.peerCertificate?.subject ?? "no certificate";
+    // `subject` escapes only ASCII's control characters, and a terminal obeys others too.
+    const who = socket.info.peerCertificate?.subject.replace(/\p{C}/gu, "?") ?? "no certificate";
     try {
       const verdict = await verdictFor(socket, policies);
       log(`${who}: ${verdict.accepted ? "accepted" : `refused, ${verdict.reason}`}`);

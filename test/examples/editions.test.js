@@ -86,6 +86,12 @@ test("one server refuses client after client, and still serves the next", async 
   assert.deepEqual(verdicts, [STUDIO, STUDIO, STUDIO]);
 });
 
+test("a name can't put control characters into the server's log", async () => {
+  const { ask, lines } = await start();
+  await ask("viewer", root.leaf("a b", { subject: { CN: "a\nb\x9bc\u202ed (1)" } }));
+  assert.deepEqual(lines, ["CN=a\\0Ab?c?d (1): accepted"]);
+});
+
 test("the verdict warns of a certificate that runs out within the policy's days", async () => {
   const { ask } = await start();
   const warning = async (days) =>
