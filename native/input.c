@@ -126,6 +126,15 @@ int shim_mac_cost(const PKCS12 *p12)
     return OBJ_obj2nid(algorithm->algorithm) == NID_pbmac1 ? scheme_cost(algorithm) : clamp(count_of(iterations));
 }
 
+/* The bytes of a DSA or DH key, whose public half OpenSSL works out as it reads it, however large. 0 for other keys. */
+int shim_exponentiation_size(const PKCS8_PRIV_KEY_INFO *info)
+{
+    const ASN1_OBJECT *algorithm;
+    int type = PKCS8_pkey_get0(&algorithm, NULL, NULL, NULL, info) ? EVP_PKEY_type(OBJ_obj2nid(algorithm)) : NID_undef;
+
+    return type == EVP_PKEY_DSA || type == EVP_PKEY_DH || type == EVP_PKEY_DHX ? i2d_PKCS8_PRIV_KEY_INFO(info, NULL) : 0;
+}
+
 /* A key in OpenSSL's traditional encrypted PEM: `headers` has Proc-Type and DEK-Info. It decrypts `body` in place. */
 long shim_decrypt_pem(char *headers, unsigned char *body, long size, char *passphrase)
 {

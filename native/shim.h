@@ -33,6 +33,7 @@ void shim_free_bags(STACK_OF(PKCS12_SAFEBAG) *bags);
 long shim_decrypt_pem(char *headers, unsigned char *body, long size, char *passphrase);
 /* The iterations that deriving a key from the passphrase takes, up to INT_MAX, or -1 if that can't be told. */
 int shim_key_cost(const X509_SIG *key);
+int shim_exponentiation_size(const PKCS8_PRIV_KEY_INFO *info);
 int shim_safe_cost(const PKCS7 *safe);
 int shim_mac_cost(const PKCS12 *p12);
 

@@ -1,7 +1,7 @@
 /** Has OpenSSL say what DER is. A PEM label only picks the first guess, since Windows calls anything a CERTIFICATE. */
 import type { Ptr } from "../../../bindings/types.js";
 import { causeOf, entriesOf, type QueuedError, takeErrors } from "../../error-queue.js";
-import { decryptPkcs8, spellingsOf } from "./encrypted.js";
+import { decryptPkcs8, keyFromPkcs8, spellingsOf } from "./encrypted.js";
 import { EMPTY_CONTAINER, PUBLIC_KEY, REQUEST } from "./mistakes.js";
 import { readPkcs12 } from "./pkcs12.js";
 import type { Place } from "./place.js";
@@ -31,6 +31,18 @@ function readPkcs7(reading: Reading, p7: Ptr<"PKCS7">): void {
     reading.add({ kind: "crl", crl: scope.must(shim.sk_X509_CRL_value(crls, index)) });
 }
 
+/** Opened only if it is wanted, since OpenSSL may have to work out its public half. */
+const pkcs8Key = parser<"PKCS8_PRIV_KEY_INFO">(
+  ({ shim }) => [shim.d2i_PKCS8_PRIV_KEY_INFO, shim.PKCS8_PRIV_KEY_INFO_free],
+  (reading, info, encoding, place) =>
+    reading.add({ kind: "key", open: () => keyFromPkcs8(reading, place, info), encoding }),
+);
+
+const traditionalKey = parser<"EVP_PKEY">(
+  ({ sys }) => [sys.d2i_AutoPrivateKey, sys.EVP_PKEY_free],
+  (reading, key, encoding) => reading.add({ kind: "key", open: () => key, encoding }),
+);
+
 const PARSERS = {
   certificate: parser<"X509">(
     ({ sys }) => [sys.d2i_X509_AUX, sys.X509_free],
@@ -55,10 +67,7 @@ const PARSERS = {
       reading.add({ kind: "key", open, encoding });
     },
   ),
-  key: parser<"EVP_PKEY">(
-    ({ sys }) => [sys.d2i_AutoPrivateKey, sys.EVP_PKEY_free],
-    (reading, key, encoding) => reading.add({ kind: "key", open: () => key, encoding }),
-  ),
+  key: ((...given) => pkcs8Key(...given) || traditionalKey(...given)) satisfies Parser,
   request: parser<"X509_REQ">(
     ({ shim }) => [shim.d2i_X509_REQ, shim.X509_REQ_free],
     (reading) => reading.add({ kind: "other", ...REQUEST }),

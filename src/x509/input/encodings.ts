@@ -1,6 +1,17 @@
 /** The encodings that stand between a file's bytes and its DER. */
 import { fromUtf8, toUtf8 } from "../../../bindings/heap.js";
 
+/** `text.replace`, which in V8 takes some 60 bytes for each match and so lets a large file end the process. */
+function rewrite(text: string, pattern: RegExp, replacement: (match: RegExpExecArray) => string): string {
+  const [joined, pieces]: [string[], string[]] = [[], []];
+  let end = 0;
+  for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+    if (pieces.push(text.slice(end, match.index), replacement(match)) >= 4096) joined.push(pieces.splice(0).join(""));
+    end = pattern.lastIndex;
+  }
+  return end === 0 ? text : [...joined, ...pieces, text.slice(end)].join("");
+}
+
 /** Whether bytes begin as DER does. Text may begin with 0x30 too, which is "0", but doesn't go on like this. */
 export function beginsAsDer([tag, length = 0, inner, , innermost]: Uint8Array): boolean {
   const isIntegerOrOid = (byte: number | undefined): boolean => byte === 0x02 || byte === 0x06;
@@ -30,7 +41,7 @@ export function toText(contents: string | Uint8Array): string {
     typeof contents === "string" && !contents.includes("\0")
       ? contents
       : fromUtf8(withoutZeros(typeof contents === "string" ? toUtf8(contents) : contents));
-  return text.replaceAll("\ufffd", " ");
+  return rewrite(text, /\ufffd+/g, () => " ");
 }
 
 function withoutZeros(bytes: Uint8Array): Uint8Array {
@@ -44,9 +55,8 @@ function withoutZeros(bytes: Uint8Array): Uint8Array {
 /** Undoes what JSON, a shell or a properties file does to PEM, once or several times over. */
 export function withoutEscapes(text: string): string {
   if (!text.includes("\\") && !text.includes("`")) return text;
-  return text.replace(
-    /(?:\\{1,8}|`)(?:u00([0-7][\da-fA-F])|([/=:"'])|[nrt\s])/g,
-    (_, hex?: string, literal?: string) => (hex ? String.fromCharCode(Number.parseInt(hex, 16)) : (literal ?? "\n")),
+  return rewrite(text, /(?:\\{1,8}|`)(?:u00([0-7][\da-fA-F])|([/=:"'])|[nrt\s])/g, ({ 1: hex, 2: literal }) =>
+    hex ? String.fromCharCode(Number.parseInt(hex, 16)) : (literal ?? "\n"),
   );
 }
 
@@ -54,7 +64,7 @@ const hexValue = (code = 0): number => "0123456789abcdef".indexOf(String.fromCha
 
 /** Unlike `decodeURIComponent`, it leaves a stray % for the next step to name. A form's + is a space in a marker only. */
 export function fromPercentEncoding(text: string): string {
-  const bytes = toUtf8(text.replace(/(BEGIN|END)\+[A-Z\d+]{1,64}-----/g, (marker) => marker.replaceAll("+", " ")));
+  const bytes = toUtf8(rewrite(text, /(BEGIN|END)\+[A-Z\d+]{1,64}-----/g, ([marker]) => marker.replaceAll("+", " ")));
   let length = 0;
   for (let index = 0; index < bytes.length; index++) {
     const high = bytes[index] === 0x25 ? hexValue(bytes[index + 1]) : -1;
@@ -72,17 +82,22 @@ for (const [value, digit] of [..."ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrst
 for (const blank of " \t\n\v\f\r") DIGITS[blank.charCodeAt(0)] = BLANK;
 DIGITS["=".charCodeAt(0)] = PADDING;
 
+/** Also the two digits that differ in base64 for URLs. */
+export const ANY_DIGITS = DIGITS.slice();
+ANY_DIGITS["-".charCodeAt(0)] = 62;
+ANY_DIGITS["_".charCodeAt(0)] = 63;
+
 /**
  * Returns the bytes, or what is wrong. Unlike `atob`, it says what, skips Unicode's spaces, and carries on after
  * padding, as joined files need.
  */
-export function fromBase64(text: string): Uint8Array | string {
+export function fromBase64(text: string, alphabet = DIGITS): Uint8Array | string {
   const MISCOUNTED = "its base64 has lost or gained characters";
   const bytes = new Uint8Array(Math.floor((text.length * 3) / 4));
   let [length, bits, digits, padding] = [0, 0, 0, 0];
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index);
-    const value = code < 128 ? (DIGITS[code] as number) : /[\s\u200b]/.test(text.charAt(index)) ? BLANK : INVALID;
+    const value = code < 128 ? (alphabet[code] as number) : /[\s\u200b]/.test(text.charAt(index)) ? BLANK : INVALID;
     if (value >= 0) {
       if (padding > 0) return MISCOUNTED;
       bits = (bits << 6) | value;

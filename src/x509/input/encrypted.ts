@@ -10,6 +10,7 @@ import { toUtf8 } from "../../../bindings/heap.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { causeOf, entriesOf, type QueuedError, takeErrors } from "../../error-queue.js";
 import { InputError } from "../../errors.js";
+import { grouped, MAX_DSA_BYTES } from "./limits.js";
 import type { Place } from "./place.js";
 import type { Reading } from "./reading.js";
 
@@ -77,6 +78,8 @@ export function unlock<T>(
 }
 
 export function keyFromPkcs8(reading: Reading, place: Place, info: Ptr<"PKCS8_PRIV_KEY_INFO"> | null): Ptr<"EVP_PKEY"> {
+  if (reading.shim.shim_exponentiation_size(info) > MAX_DSA_BYTES)
+    throw place.refuse(`is a DSA or DH key past the limit of ${grouped(MAX_DSA_BYTES)} bytes: use an RSA or EC key`);
   const key = reading.shim.EVP_PKCS82PKEY(info);
   if (!key) throw reading.damaged(place, "OpenSSL can't read the key in it");
   return reading.scope.own(key, reading.sys.EVP_PKEY_free);
@@ -99,18 +102,20 @@ export function decryptPkcs8(
 /** OpenSSL's traditional format, whose one round of MD5 costs nothing. */
 export function decryptTraditional(reading: Reading, place: Place, headers: string, body: Uint8Array): Ptr<"EVP_PKEY"> {
   const { scope, sys, shim } = reading;
-  const key = unlock(reading, place, spellingsOf(reading.passphrase), (spelling) => {
+  return unlock(reading, place, spellingsOf(reading.passphrase), (spelling) => {
     const plain = body.slice();
     try {
       const size = reading.withOldCiphers(() => shim.shim_decrypt_pem(headers, plain, spelling ?? ""));
       if (size <= 0) return null;
+      const der = plain.subarray(0, size);
+      const info = shim.d2i_PKCS8_PRIV_KEY_INFO(null, der);
+      if (info) return keyFromPkcs8(reading, place, scope.own(info, shim.PKCS8_PRIV_KEY_INFO_free));
       // One wrong passphrase in 256 gives good padding.
-      const decoded = sys.d2i_AutoPrivateKey(null, plain.subarray(0, size));
+      const key = sys.d2i_AutoPrivateKey(null, der);
       sys.ERR_clear_error();
-      return decoded;
+      return key && scope.own(key, sys.EVP_PKEY_free);
     } finally {
       plain.fill(0);
     }
   });
-  return scope.own(key, sys.EVP_PKEY_free);
 }

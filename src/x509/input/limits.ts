@@ -6,5 +6,7 @@ export const MAX_OBJECTS = 20_000;
 export const MAX_NESTING = 8;
 /** Of all key derivations together. scrypt counts as N × r × p. */
 export const MAX_ITERATIONS = 10_000_000;
+/** Of a DSA or DH key in PKCS#8, which takes time by the cube of its size to read. */
+export const MAX_DSA_BYTES = 4096;
 
 export const grouped = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");

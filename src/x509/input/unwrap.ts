@@ -2,6 +2,7 @@
 import { toUtf8 } from "../../../bindings/heap.js";
 import { formatByLabel, readDer } from "./der.js";
 import {
+  ANY_DIGITS,
   beginsAsDer,
   fromBase64,
   fromBinaryString,
@@ -66,8 +67,7 @@ function readWithoutMarkers(reading: Reading, text: string, place: Place, depth:
   const bare = withoutPacking(withoutEscapes(text));
   const mistake = textMistake(bare);
   if (mistake) throw place.refuse(mistake);
-  // Two digits differ in base64 for URLs.
-  const bytes = fromBase64(withoutPacking(fromPercentEncoding(bare)).replaceAll("-", "+").replaceAll("_", "/"));
+  const bytes = fromBase64(withoutPacking(fromPercentEncoding(bare)), ANY_DIGITS);
   if (typeof bytes !== "string" && isFile(bytes)) {
     readFile(reading, bytes, depth > 0 ? place : place.within(() => "once decoded from base64,"), depth + 1);
     return;
@@ -80,7 +80,8 @@ function readWithoutMarkers(reading: Reading, text: string, place: Place, depth:
 }
 
 function readText(reading: Reading, text: string, place: Place, depth: number): void {
-  if (/-----BEGIN(%[\dA-Fa-f]{2}|\+)/.test(text)) readFile(reading, fromPercentEncoding(text), place, depth + 1);
+  const decoded = /-----BEGIN[%+]/.test(text) ? fromPercentEncoding(text) : text;
+  if (decoded !== text) readFile(reading, decoded, place, depth + 1);
   else if (hasMarker(text)) {
     // All are found first, so that too many are refused before any is parsed.
     const blocks: Block[] = [];
