@@ -101,7 +101,7 @@ export class Pump {
   async end(): Promise<void> {
     try {
       if (this.#output === "closing" && this.#over && !this.#failure) return;
-      if (this.#output !== "closing") this.#checkOpen();
+      if (this.#output !== "closing" || this.#over) this.#checkOpen();
       this.#output = "closing";
       this.#attempt(() => this.connection.shutdown());
       await this.#until(() => this.#flushed);
@@ -158,13 +158,17 @@ export class Pump {
 
   /** A refused request leaves the connection alive. If it has died, the next step finds out and cleans up. */
   #attempt(call: () => void): void {
+    // A callback may abort meanwhile, and a connection can't be freed from inside its own call.
+    const wasStepping = this.#stepping;
+    this.#stepping = true;
     try {
       call();
     } catch (error) {
-      this.#stale = true;
+      [this.#stepping, this.#stale] = [wasStepping, true];
       this.#step();
       throw error;
     }
+    this.#stepping = wasStepping;
   }
 
   #whyOver(): unknown {

@@ -32,6 +32,8 @@ export const streamSchema: Schema<StartTlsOptions> = {
   allowTruncation: aBoolean,
 };
 
+const started = new WeakSet<Connection>();
+
 const ignore = (): void => {};
 
 function lock(pair: ReadableWritablePair<Uint8Array, Uint8Array>): Transport {
@@ -116,6 +118,8 @@ export async function startTls(
   if (!(connection instanceof Connection)) {
     throw new InputError("connection", `must come from a context's createConnection(), but is ${kindOf(connection)}`);
   }
+  if (started.has(connection)) throw new InputError("connection", "has been given to startTls before");
+  started.add(connection);
   let pump: Pump;
   try {
     const { signal, allowTruncation } = checkOptions(options, streamSchema);

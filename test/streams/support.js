@@ -6,7 +6,10 @@ import { after } from "../support/harness.js";
 import { bytes, clientContext, inDays, intermediate, pair, serverContext, text } from "../support/tls.js";
 
 export const expiredClient = intermediate.leaf("expired client", { notAfter: inDays(-1) });
-export const expiredServer = intermediate.leaf("localhost", { notAfter: inDays(-1) });
+export const expiredServer = intermediate.leaf("localhost", {
+  altNames: ["localhost", "127.0.0.1"],
+  notAfter: inDays(-1),
+});
 
 /** Lets everything run that needs no timer and no socket. */
 export const settle = () => new Promise(setImmediate);
@@ -185,3 +188,23 @@ export function dial(port, { context, ...options } = {}) {
   after(() => closed(socket.destroy()));
   return socket;
 }
+
+/** `promise` resolves to the arguments of the event. Unlike `once` from node:events, it doesn't listen for "error". */
+export const next = (emitter, event) => new Promise((resolve) => emitter.once(event, (...values) => resolve(values)));
+
+/** Our client and our server's socket for it, both secure. */
+export async function sockets({ client, server: serverOptions } = {}) {
+  const { server: listener, port } = await serve(serverOptions);
+  const [ours, accepted] = [dial(port, client), next(listener, "connection")];
+  const [[server], [tcp]] = await Promise.all([
+    next(listener, "secureConnection"),
+    accepted,
+    once(ours, "secureConnect"),
+  ]);
+  return { client: ours, server, listener, tcp, port };
+}
+
+export const echo = (socket) => socket.pipe(socket);
+
+/** Sends `message` to an echo server, ends, and returns what came back. */
+export const roundTrip = async (socket, message = "ping") => String(await readAll(socket.end(message)));

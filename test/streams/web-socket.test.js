@@ -1,0 +1,138 @@
+// webSocketTransport: through a real relay, and on a mock for what a real socket won't do on demand.
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import http from "node:http";
+import net from "node:net";
+import { pipeline } from "node:stream";
+import { SSL_AD_CERTIFICATE_REQUIRED, startTls, webSocketTransport } from "libssl-wasm";
+import { test } from "../support/harness.js";
+import { bytes, clientContext, clientLeaf, identity, REQUIRE } from "../support/tls.js";
+import { importTool, WITH_TOOLS } from "../support/tools.js";
+import { drain, echo, isPending, listen, read, readAll, serve, write, writeAndClose } from "./support.js";
+
+/** A stream to our echo server, through a relay that notes what it carries. */
+async function throughRelay(options) {
+  const { WebSocket, WebSocketServer, createWebSocketStream } = await importTool("ws");
+  const { port } = await serve({ context: { verify: { mode: REQUIRE } }, allowHalfOpen: true }, echo);
+  const [server, carried] = [http.createServer(), []];
+  new WebSocketServer({ server }).on("connection", (peer) => {
+    const near = createWebSocketStream(peer.on("message", (data) => carried.push(data)));
+    pipeline(near, net.connect(port, "127.0.0.1"), near, () => {});
+  });
+  const [relayUrl, context] = [`ws://127.0.0.1:${await listen(server)}`, clientContext(options)];
+  const connection = context.createConnection({ host: "localhost" });
+  const stream = await startTls(connection, webSocketTransport(new WebSocket(relayUrl)));
+  return { stream, carried };
+}
+
+test(
+  "mutual TLS runs end to end through a relay that sees only ciphertext",
+  async () => {
+    const { stream, carried } = await throughRelay(identity(clientLeaf));
+    const data = randomBytes(2 << 20);
+    const [echoed] = await Promise.all([readAll(stream.readable), writeAndClose(stream, data)]);
+    assert.ok(echoed.equals(data));
+    const seen = Buffer.concat(carried);
+    assert.ok(seen.length > data.length && !seen.includes(data.subarray(0, 16)));
+  },
+  WITH_TOOLS,
+);
+
+test(
+  "a refusal comes through the relay as the alert",
+  async () => {
+    const { stream } = await throughRelay({});
+    await assert.rejects(read(stream), { alertReceived: SSL_AD_CERTIFICATE_REQUIRED });
+  },
+  WITH_TOOLS,
+);
+
+class MockSocket extends EventTarget {
+  readyState = 1;
+  bufferedAmount = 0;
+  sent = [];
+  send(data) {
+    this.sent.push(data);
+  }
+  close() {
+    this.readyState = 3;
+  }
+  fire(type, details) {
+    this.dispatchEvent(Object.assign(new Event(type), details));
+  }
+  deliver(data) {
+    this.fire("message", { data: data.buffer ?? data });
+  }
+}
+
+function mocked(properties, options) {
+  const socket = Object.assign(new MockSocket(), properties);
+  return { socket, transport: webSocketTransport(socket, options) };
+}
+
+test("a write waits for the socket to open, and then for its buffer to empty", async () => {
+  const { socket, transport } = mocked({ readyState: 0 });
+  const writing = write(transport, "hello");
+  assert.deepEqual([await isPending(writing), socket.sent.length], [true, 0]);
+  Object.assign(socket, { readyState: 1, bufferedAmount: 1 << 20 }).fire("open");
+  assert.deepEqual([await isPending(writing), socket.sent.length], [true, 1]);
+  socket.bufferedAmount = 0;
+  await writing;
+});
+
+test("a socket that can be paused is, until its messages have been read", async () => {
+  const state = { paused: false };
+  const { socket, transport } = mocked({ pause: () => (state.paused = true), resume: () => (state.paused = false) });
+  socket.deliver(new Uint8Array(1 << 20));
+  assert.equal(state.paused, true);
+  await read(transport);
+  assert.equal(state.paused, false);
+});
+
+for (const [name, act, message] of [
+  ["a plain close", (socket) => socket.fire("close", { code: 1000 }), undefined],
+  [
+    "a relay's own code",
+    (socket) => socket.fire("close", { code: 1011, reason: "no\ntarget" }),
+    /1011: "no\\u{a}target"/,
+  ],
+  ["a text message", (socket) => socket.deliver("text"), /sent a string, not a binary message/],
+  ["more than maxUnreadBytes", (socket) => socket.deliver(new Uint8Array(100)), /more than 100 unread bytes/],
+]) {
+  test(`${name} ends both streams, after the data`, async () => {
+    const { socket, transport } = mocked({}, { maxUnreadBytes: 100 });
+    socket.deliver(bytes("before"));
+    act(socket);
+    const { text, error } = await drain(transport.readable);
+    assert.equal(text, "before");
+    assert.match(error?.message ?? "no error", message ?? /^no error$/);
+    await assert.rejects(write(transport, "after"), message ?? /has closed/);
+  });
+}
+
+test("a socket that can't connect fails the handshake with that cause", async () => {
+  const { socket, transport } = mocked({ readyState: 0 });
+  const starting = startTls(clientContext().createConnection({ host: "localhost" }), transport);
+  socket.fire("error");
+  await assert.rejects(starting, { code: "ERR_WEBSOCKET", message: "the WebSocket couldn't connect" });
+  await assert.rejects(read(mocked({ readyState: 3 }).transport), /was already closed/);
+});
+
+test("ending either stream closes the socket", async () => {
+  for (const end of [
+    (pair) => pair.readable.cancel(),
+    (pair) => pair.writable.close(),
+    (pair) => pair.writable.abort(),
+  ]) {
+    const { socket, transport } = mocked();
+    await end(transport);
+    assert.equal(socket.readyState, 3);
+  }
+});
+
+test("a URL in place of a socket, and a misspelt option, are refused", () => {
+  assert.throws(() => webSocketTransport("wss://localhost"), { option: "socket" });
+  assert.throws(() => mocked({}, { maxUnreadByte: 1 }), /Did you mean maxUnreadBytes/);
+});
+
+test.run();
