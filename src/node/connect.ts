@@ -2,10 +2,14 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import { InputError } from "../errors.js";
-import { aBoolean, anything, aString, checkOptions, expect, isRecord, type Schema } from "../options.js";
+import { aBoolean, aFunction, anInteger, aString, expect, isRecord, type Schema } from "../options.js";
 import { connectionSchema } from "../tls/connection.js";
+import { refuseFor } from "../tls/context-options.js";
 import type { ConnectionOptions, Role } from "../tls/types.js";
-import { contextFor, type SecureOptions, secureSchema } from "./context.js";
+import { parseHost } from "../x509/host.js";
+import { contextFor } from "./context.js";
+import { checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
+import { isRequest, pickFromRequest } from "./request.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
 
 export interface WrapOptions extends SecureOptions, ConnectionOptions, SocketOptions {
@@ -15,22 +19,22 @@ export interface WrapOptions extends SecureOptions, ConnectionOptions, SocketOpt
   isServer?: boolean | undefined;
 }
 
-const NET_OPTIONS = [
-  "localAddress",
-  "localPort",
-  "family",
-  "hints",
-  "lookup",
-  "noDelay",
-  "keepAlive",
-  "keepAliveInitialDelay",
-  "autoSelectFamily",
-  "autoSelectFamilyAttemptTimeout",
-] as const;
+const netSchema = {
+  localAddress: aString,
+  localPort: anInteger(0, 65_535),
+  family: expect("0, 4 or 6", (value) => [0, 4, 6, "IPv4", "IPv6"].includes(value as number)),
+  hints: anInteger(0),
+  lookup: aFunction,
+  noDelay: aBoolean,
+  keepAlive: aBoolean,
+  keepAliveInitialDelay: aDelay,
+  autoSelectFamily: aBoolean,
+  autoSelectFamilyAttemptTimeout: aDelay,
+};
 
 export interface ConnectOptions
   extends Omit<WrapOptions, "isServer">,
-    Pick<net.TcpSocketConnectOpts, (typeof NET_OPTIONS)[number]> {
+    Pick<net.TcpSocketConnectOpts, keyof typeof netSchema> {
   port?: number | string | null | undefined;
   /** A Unix socket to connect to, in place of `host` and `port`. */
   path?: string | null | undefined;
@@ -54,49 +58,36 @@ const wrapSchema: Schema<WrapOptions> = {
 };
 
 const { isServer: _, ...clientSchema } = wrapSchema;
-const connectSchema = {
+const connectSchema: Schema<ConnectOptions> = {
   ...clientSchema,
-  ...Object.fromEntries(["port", "path", ...NET_OPTIONS].map((name) => [name, anything])),
+  ...netSchema,
+  port: expect(
+    "a port from 1 to 65535",
+    (value) => typeof value !== "object" && /^[1-9]\d*$/.test(String(value)) && Number(value) <= 65_535,
+  ),
+  path: aString,
   socket: aDuplex,
   timeout: aDelay,
-} as Schema<ConnectOptions>;
-
-/** Options that bear on security, here or in `node:tls`, and that `connect` would otherwise pass over in silence. */
-const INSTEAD: Record<string, string> = {
-  checkServerIdentity: "verify.approve",
-  secureContext: "context",
-  secureProtocol: "minVersion and maxVersion",
-  secureOptions: "config.Options",
-  ecdhCurve: "groups",
-  sigalgs: "config.SignatureAlgorithms",
-  minDHSize: "@SECLEVEL in ciphers",
-  allowPartialTrustChain: "verify.flags",
-  ...Object.fromEntries(
-    ["mode", "depth", "flags", "hostFlags", "approve", "replaceProcedure", "fetchIssuer"].map((name) => [
-      name,
-      `verify.${name}`,
-    ]),
-  ),
 };
 
-/** HTTP libraries hand over all of a request's options, with null for those that aren't set. */
-function ownOptions(given: Record<string, unknown>): ConnectOptions {
-  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
-  for (const [key] of entries) {
-    if (Object.hasOwn(INSTEAD, key)) throw new InputError(key, `no such option. Use ${INSTEAD[key]}`);
-  }
-  const own = entries.filter(
-    ([key, value]) => Object.hasOwn(connectSchema, key) && (value !== null || Object.hasOwn(secureSchema, key)),
+function checkConnectOptions(given: Record<string, unknown>): ConnectOptions {
+  const own = isRequest(given) ? pickFromRequest(given, Object.keys(connectSchema)) : given;
+  // Node takes null for "not set". For `ca`, say, that would mean trusting every public root by accident.
+  const set = Object.entries(own).filter(
+    ([key, value]) => value !== null || Object.hasOwn(secureSchema, key) || !Object.hasOwn(connectSchema, key),
   );
-  return checkOptions(Object.fromEntries(own), connectSchema);
+  return checkNodeOptions(Object.fromEntries(set), connectSchema);
 }
 
 /** The transport is opened last, so that a bad option leaves nothing behind. */
 function start(role: Role, options: WrapOptions, open: () => Duplex): TlsSocket {
   const { host, servername, dangerouslySkipHostCheck, session } = options;
+  if (role === "server") refuseFor(role, { servername });
+  if (servername === "" && host !== undefined && !parseHost(host).isIp) {
+    throw new InputError("servername", "can't be empty: the name that is checked is always sent as SNI");
+  }
   const [context, release] = contextFor(role, options);
   try {
-    // An agent passes an empty servername with an IP address.
     const connection = context.createConnection({ host: servername || host, dangerouslySkipHostCheck, session });
     try {
       return TlsSocket.create(open(), connection, role, options);
@@ -112,31 +103,40 @@ function start(role: Role, options: WrapOptions, open: () => Duplex): TlsSocket 
 /** Starts TLS, in either role, on a stream that is already there, as STARTTLS needs. It takes the stream over. */
 export function wrapSocket(socket: Duplex, options: WrapOptions): TlsSocket {
   aDuplex(socket, "socket");
-  const checked = checkOptions(options, wrapSchema);
+  const checked = checkNodeOptions(options, wrapSchema);
   const { isServer, role = checked.context?.parts.settings.role ?? "client" } = checked;
   return start(isServer === undefined ? role : isServer ? "server" : "client", checked, () => socket);
 }
 
 /** Like `tls.connect`. The listener is for "secureConnect". */
 export function connect(options: ConnectOptions, listener?: () => void): TlsSocket;
-export function connect(port: number, options?: ConnectOptions, listener?: () => void): TlsSocket;
-export function connect(port: number, host: string, options?: ConnectOptions, listener?: () => void): TlsSocket;
+export function connect(portOrPath: number | string, options?: ConnectOptions, listener?: () => void): TlsSocket;
+export function connect(
+  port: number | string,
+  host: string,
+  options?: ConnectOptions,
+  listener?: () => void,
+): TlsSocket;
 export function connect(...parameters: unknown[]): TlsSocket {
   const rest = parameters.filter((parameter) => parameter !== undefined);
   const listener = typeof rest.at(-1) === "function" ? (rest.pop() as () => void) : undefined;
-  const address: ConnectOptions = typeof rest[0] === "number" ? { port: rest.shift() as number } : {};
-  if (address.port !== undefined && typeof rest[0] === "string") address.host = rest.shift() as string;
-  const given = expect("an object", isRecord)(rest[0] ?? {}, "options") as object;
-  const options = ownOptions({ ...given, ...address });
+  const address: Record<string, unknown> = {};
+  if (typeof rest[0] === "number" || /^\d+$/.test(typeof rest[0] === "string" ? rest[0] : "")) {
+    address.port = rest.shift();
+    if (typeof rest[0] === "string") address.host = rest.shift();
+  } else if (typeof rest[0] === "string") address.path = rest.shift();
+  const given = expect("an object", isRecord)(rest.shift() ?? {}, "options") as object;
+  if (rest.length > 0) aFunction(rest[0], "listener");
+  const options = checkConnectOptions(Object.assign(Object.create(null), given, address));
   const { socket, path, port, timeout } = options;
   if (!socket && !path) {
     if (port === undefined) throw new InputError("port", "is missing: give port, path or socket");
     options.host ??= "localhost";
   }
   const dial = (): Duplex => {
-    const netOptions = Object.fromEntries(NET_OPTIONS.map((name) => [name, options[name]]));
+    const netOptions = Object.entries(options).filter(([key]) => Object.hasOwn(netSchema, key));
     const host = options.host?.replace(/^\[(.*)\]$/, "$1");
-    return net.connect({ ...netOptions, host, port, path } as net.NetConnectOpts);
+    return net.connect({ ...Object.fromEntries(netOptions), host, port, path } as net.NetConnectOpts);
   };
   const secured = start("client", options, () => socket ?? dial());
   if (timeout) secured.setTimeout(timeout);

@@ -32,7 +32,8 @@ function fromVariable(name: string, read: (value: string) => string | string[]):
   }
 }
 
-function fromSystem(): readonly string[] {
+/** The machine's own roots, whatever the environment says. */
+export function platformRoots(): readonly string[] {
   // Only Node 22.15 and later can read the stores of macOS and Windows. Those of macOS lack the public roots.
   const { getCACertificates } = tls as { getCACertificates?: (type: string) => string[] };
   if (["darwin", "win32"].includes(process.platform)) {
@@ -45,6 +46,6 @@ function fromSystem(): readonly string[] {
 /** The roots that this machine trusts, as PEM, for the `trust` option. They are read anew at each call. */
 export function systemRoots(): string {
   const [file, folders] = [fromVariable("SSL_CERT_FILE", readText), fromVariable("SSL_CERT_DIR", readFolders)];
-  const roots = file || folders ? [...(file ?? []), ...(folders ?? [])] : fromSystem();
+  const roots = file || folders ? [...(file ?? []), ...(folders ?? [])] : platformRoots();
   return [...roots, ...(fromVariable("NODE_EXTRA_CA_CERTS", readText) ?? [])].join("\n");
 }

@@ -1,8 +1,10 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
-import { aBoolean, checkOptions, type Schema } from "../options.js";
+import { InputError } from "../errors.js";
+import { aBoolean, aFunction, type Schema } from "../options.js";
 import type { Context } from "../tls/context.js";
-import { contextFor, type SecureOptions, secureSchema } from "./context.js";
+import { BESIDE_CONTEXT, contextFor } from "./context.js";
+import { ALIASES, checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
 
 export interface ServerOptions
@@ -18,6 +20,20 @@ const serverSchema: Schema<ServerOptions> = {
   keepAlive: aBoolean,
   keepAliveInitialDelay: aDelay,
 };
+
+/** Giving one option of a group replaces the whole group. */
+const GROUPS: readonly (readonly string[])[] = [["cert", "key", "pkcs12", "pfx", "passphrase"], ...ALIASES];
+
+/** A new certificate must not switch off the checks on clients, so what isn't given again stays. */
+function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {
+  if (old.context && !changes.context) {
+    throw new InputError("context", "is missing: the server runs on a context, whose settings can't be carried over");
+  }
+  const replaced = GROUPS.filter((group) => group.some((key) => key in changes)).flat();
+  const stays = (key: string): boolean => (changes.context ? BESIDE_CONTEXT.includes(key) : !replaced.includes(key));
+  const kept = Object.fromEntries(Object.entries(old).filter(([key]) => stays(key)));
+  return checkNodeOptions({ ...kept, ...changes }, serverSchema);
+}
 
 /** Like `tls.Server`: a `net.Server` that also emits "secureConnection" and "tlsClientError". */
 export class TlsServer extends net.Server {
@@ -37,12 +53,12 @@ export class TlsServer extends net.Server {
 
   /** @internal */
   static create(options: ServerOptions): TlsServer {
-    return new TlsServer(checkOptions(options, serverSchema));
+    return new TlsServer(checkNodeOptions(options, serverSchema));
   }
 
-  /** Replaces the context, to renew a certificate, say. Connections that have begun keep theirs. */
+  /** Changes the options given, to renew a certificate, say. Connections that have begun keep the old ones. */
   setSecureContext(options: SecureOptions): void {
-    const checked = checkOptions(options, secureSchema);
+    const checked = updated(this.#secureOptions, checkNodeOptions(options, secureSchema));
     const context = contextFor("server", checked);
     this.#release();
     [this.#secureOptions, this.#context] = [checked, context];
@@ -78,6 +94,7 @@ export class TlsServer extends net.Server {
 
 /** Like `tls.createServer`. The listener is for "secureConnection". */
 export function createServer(options: ServerOptions, listener?: (socket: TlsSocket) => void): TlsServer {
+  if (listener !== undefined) aFunction(listener, "listener");
   const server = TlsServer.create(options);
   return listener ? server.on("secureConnection", listener) : server;
 }

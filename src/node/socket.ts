@@ -1,10 +1,11 @@
 import { X509Certificate } from "node:crypto";
 import type { AddressInfo, Socket } from "node:net";
 import { addAbortSignal, Duplex } from "node:stream";
-import type { PeerCertificate } from "node:tls";
+import type { DetailedPeerCertificate, PeerCertificate } from "node:tls";
 import { OpenSSLError } from "../../bindings/errors.js";
 import { constantName } from "../error-queue.js";
-import { aBoolean, anInteger, type Schema } from "../options.js";
+import { InputError } from "../errors.js";
+import { aBoolean, anInteger, expect, type Schema } from "../options.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import { closedError, Pump } from "../streams/pump.js";
 import { type StartTlsOptions, streamSchema } from "../streams/start-tls.js";
@@ -14,10 +15,12 @@ import type { Certificate } from "../x509/certificate.js";
 import { takeOver } from "./transport.js";
 
 export interface SocketOptions extends StartTlsOptions {
-  /** Milliseconds for the first handshake, callbacks included. The default is 120,000, and 0 is for ever. */
+  /** Milliseconds for each handshake or certificate request, callbacks included. The default is 120,000, and 0 is for ever. */
   handshakeTimeout?: number | undefined;
   /** Whether writing may go on after the peer has ended. By default the socket ends too. */
   allowHalfOpen?: boolean | undefined;
+  /** As for any Duplex. */
+  highWaterMark?: number | undefined;
 }
 
 export const aDelay = anInteger(0);
@@ -25,6 +28,7 @@ export const socketSchema: Schema<SocketOptions> = {
   ...streamSchema,
   handshakeTimeout: aDelay,
   allowHalfOpen: aBoolean,
+  highWaterMark: anInteger(0),
 };
 
 /** Corked writes up to this size share records. Larger ones aren't worth a copy. */
@@ -48,6 +52,7 @@ export class TlsSocket extends Duplex {
   /** Any Duplex will do, so it may lack what a net.Socket has. */
   readonly #raw: Partial<Socket>;
   readonly #pump: Pump;
+  readonly #handshakeTimeout: number;
   #idleTimer: NodeJS.Timeout | undefined;
   #secure = false;
   #reading = false;
@@ -56,33 +61,40 @@ export class TlsSocket extends Duplex {
   #failure: Error | undefined;
 
   private constructor(raw: Duplex, connection: Connection, role: Role, options: SocketOptions) {
-    const { allowHalfOpen = false, allowTruncation, handshakeTimeout = 120_000, signal } = options;
-    super({ allowHalfOpen, emitClose: false });
+    const { allowHalfOpen = false, allowTruncation, handshakeTimeout = 120_000, highWaterMark, signal } = options;
+    super({ allowHalfOpen, highWaterMark, emitClose: false });
     this.#raw = raw as Partial<Socket>;
+    this.#handshakeTimeout = handshakeTimeout;
+    // A net.Socket remembers its peer only if asked while it is open, and failures get logged with the address.
+    const rememberPeer = (): unknown => this.#raw.remoteAddress;
+    raw.once("connect", rememberPeer);
+    rememberPeer();
     this.connection = connection;
     const transport = takeOver(raw, () => this.#idleTimer?.refresh());
     this.#pump = new Pump(connection, transport, { allowTruncation, onInput: () => this.#announceSession() });
     this.info = this.#pump.info;
     for (const event of ["lookup", "connect", "ready"]) raw.on(event, (...details) => this.emit(event, ...details));
 
-    const onStall = (): void => {
-      const message = `the TLS handshake took more than ${handshakeTimeout} ms`;
-      this.destroy(new OpenSSLError("ERR_TLS_HANDSHAKE_TIMEOUT", message));
-    };
-    const timer = handshakeTimeout > 0 ? setTimeout(onStall, handshakeTimeout).unref() : undefined;
     // Outside the promise, so that a listener that throws is an uncaught exception, as it is everywhere in Node.
-    this.#pump.ready
-      .then(
-        () => queueMicrotask(() => this.#onSecure(role)),
-        (error) => this.destroy(asError(error)),
-      )
-      .finally(() => clearTimeout(timer));
+    this.#inTime(this.#pump.ready).then(
+      () => queueMicrotask(() => this.#onSecure(role)),
+      (error) => this.destroy(asError(error)),
+    );
     if (signal) addAbortSignal(signal, this);
   }
 
   /** @internal */
   static create(raw: Duplex, connection: Connection, role: Role, options: SocketOptions): TlsSocket {
     return new TlsSocket(raw, connection, role, options);
+  }
+
+  #inTime<T>(handshake: Promise<T>): Promise<T> {
+    const limit = this.#handshakeTimeout;
+    const onStall = (): void => {
+      this.destroy(new OpenSSLError("ERR_TLS_HANDSHAKE_TIMEOUT", `the TLS handshake took more than ${limit} ms`));
+    };
+    const timer = limit > 0 ? setTimeout(onStall, limit).unref() : undefined;
+    return handshake.finally(() => clearTimeout(timer));
   }
 
   #onSecure(role: Role): void {
@@ -161,12 +173,15 @@ export class TlsSocket extends Duplex {
 
   /** TLS 1.3 server: resolves when the client has answered, and its certificate, if any, is verified and approved. */
   requestClientCertificate(): Promise<Certificate | undefined> {
-    return this.#pump.requestClientCertificate();
+    return this.#inTime(this.#pump.requestClientCertificate());
   }
 
   /** TLS 1.2 and below: resolves when the new handshake is done. */
-  renegotiate(): Promise<void> {
-    return this.#pump.renegotiate();
+  renegotiate(...fromNodeTls: never[]): Promise<void> {
+    if (fromNodeTls.length > 0) {
+      throw new InputError("options", "renegotiate() takes none: call connection.setVerify() first, and await it");
+    }
+    return this.#inTime(this.#pump.renegotiate());
   }
 
   /** The connection's `authenticated`. */
@@ -174,10 +189,13 @@ export class TlsSocket extends Duplex {
     return this.info.authenticated;
   }
 
-  /** The verify result by its name in `node:tls`, such as `CERT_HAS_EXPIRED`. Null also if no certificate came. */
+  /** The verify result by its name in `node:tls`, such as `CERT_HAS_EXPIRED`. After the handshake it is null only if `authorized`. */
   get authorizationError(): string | null {
-    const { verifyResult } = this.info;
-    if (!verifyResult) return null;
+    const { verifyResult, peerCertificate, authenticated } = this.info;
+    if (!verifyResult) {
+      if (authenticated || !this.#secure) return null;
+      return peerCertificate ? "UNSPECIFIED" : "UNABLE_TO_GET_ISSUER_CERT";
+    }
     return constantName("X509_V_ERR_", verifyResult)?.replace("X509_V_ERR_", "") ?? "UNSPECIFIED";
   }
 
@@ -194,8 +212,27 @@ export class TlsSocket extends Duplex {
   }
 
   /** The leaf in the form that `node:tls` gives it, or `{}`. `info.peerCertificate` is this library's form. */
-  getPeerCertificate(): PeerCertificate | Record<string, never> {
-    return this.getPeerX509Certificate()?.toLegacyObject() ?? {};
+  getPeerCertificate(detailed: true): DetailedPeerCertificate;
+  getPeerCertificate(detailed?: boolean): PeerCertificate;
+  getPeerCertificate(detailed?: boolean): Partial<PeerCertificate> {
+    const { verifiedChain, peerChain } = this.info;
+    const chain = (verifiedChain.length > 0 ? verifiedChain : peerChain).slice(0, detailed ? undefined : 1);
+    const legacy = chain.map(({ der }) => new X509Certificate(der).toLegacyObject() as DetailedPeerCertificate);
+    for (const [index, certificate] of detailed ? legacy.entries() : []) {
+      const selfIssued = chain[index]?.subject === chain[index]?.issuer;
+      const issuer = legacy[index + 1] ?? (selfIssued ? certificate : undefined);
+      if (issuer) certificate.issuerCertificate = issuer;
+    }
+    return legacy[0] ?? {};
+  }
+
+  getCipher(): { name: string } | undefined {
+    const { cipher } = this.info;
+    return cipher === undefined ? undefined : { name: cipher };
+  }
+
+  exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Buffer {
+    return Buffer.from(this.connection.exportKeyingMaterial(length, label, context));
   }
 
   getPeerX509Certificate(): X509Certificate | undefined {
@@ -214,6 +251,7 @@ export class TlsSocket extends Duplex {
 
   /** Emits "timeout" after so long without traffic. 0 turns that off. */
   setTimeout(milliseconds: number, listener?: () => void): this {
+    expect("a number of milliseconds", (value) => typeof value === "number" && value >= 0)(milliseconds, "timeout");
     clearTimeout(this.#idleTimer);
     this.timeout = milliseconds;
     const wanted = milliseconds > 0 && !this.destroyed;
@@ -255,6 +293,13 @@ export class TlsSocket extends Duplex {
     return this.#raw.address?.() ?? {};
   }
 
+  get readyState(): Socket["readyState"] {
+    if (this.connecting) return "opening";
+    if (this.readable) return this.writable ? "open" : "readOnly";
+    return this.writable ? "writeOnly" : "closed";
+  }
+
+  declare readonly pending: boolean | undefined;
   declare readonly connecting: boolean | undefined;
   declare readonly remoteAddress: string | undefined;
   declare readonly remotePort: number | undefined;
@@ -268,7 +313,7 @@ export class TlsSocket extends Duplex {
 
   static {
     const addresses = ["remoteAddress", "remotePort", "remoteFamily", "localAddress", "localPort"] as const;
-    for (const name of [...addresses, "connecting", "bytesRead", "bytesWritten"] as const) {
+    for (const name of [...addresses, "pending", "connecting", "bytesRead", "bytesWritten"] as const) {
       Object.defineProperty(TlsSocket.prototype, name, {
         configurable: true,
         get(this: TlsSocket) {

@@ -1,0 +1,28 @@
+/** HTTP libraries hand `connect` all of a request's options, and add any number of their own. */
+import { isIPv6 } from "node:net";
+import { nearly } from "../options.js";
+import { REFUSED } from "./options.js";
+
+/** What an agent, `https.request`, `ws` and undici add. */
+const MARKS = ["_agentKey", "_defaultAgent", "protocol", "method", "headers"];
+
+/** A protocol such as "TLSv1.3" is somebody's guess at `minVersion`, and no sign of a request. */
+export const isRequest = (options: Record<string, unknown>): boolean =>
+  MARKS.some((mark) => (mark === "protocol" ? /^\w+:$/.test(String(options[mark])) : options[mark] !== undefined));
+
+/** Keeps the `known` options, and for the check to refuse, those of `node:tls` and those that look misspelt. */
+export function pickFromRequest(request: Record<string, unknown>, known: string[]): Record<string, unknown> {
+  const names = [...known, ...REFUSED.keys()];
+  // `url` is one letter from `crl`.
+  const isOurs = (key: string): boolean => key !== "url" && names.some((name) => nearly(key, name));
+  const own = Object.fromEntries(Object.entries(request).filter(([key, value]) => value !== undefined && isOurs(key)));
+  // undici gives the parts of a URL: `host` has the port in it, and a default port is empty.
+  const { host, hostname, port, protocol, socketPath } = request;
+  if (hostname && (!host || (String(host).endsWith(`:${port}`) && !isIPv6(String(host))))) own.host = hostname;
+  if (!port && protocol === "https:") own.port = 443;
+  // A request's `path` is that of its URL.
+  own.path = socketPath;
+  // An agent empties it when the Host header is an IP address, and means that `host` is to be checked.
+  if (own.servername === "") own.servername = undefined;
+  return own;
+}
