@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 /** The entry point for browsers, and any other runtime that can fetch a URL. */
 import { bundledUrl } from "./entry/bundled.js";
 import { createInit, type Init } from "./openssl.js";

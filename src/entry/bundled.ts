@@ -1,4 +1,4 @@
-/** Where the package's binaries are. Bundlers find them only if each URL is written out like this. */
-export function bundledUrl(simd: boolean): URL {
-  return simd ? new URL("../../openssl.wasm", import.meta.url) : new URL("../../openssl-stock.wasm", import.meta.url);
-}
+import * as binaries from "../../binaries.js";
+
+/** Where the tuned binary is, or the stock one. */
+export const bundledUrl: (simd: boolean) => URL = binaries.bundledUrl;

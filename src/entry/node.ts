@@ -5,7 +5,7 @@ import { bundledUrl } from "./bundled.js";
 
 export * from "../api.js";
 
-function open(location: URL | string): Promise<Response | BufferSource> {
+function open(location: URL | string): Promise<Response | Uint8Array> {
   if (/^(https?|data|blob):/i.test(String(location))) return fetch(location);
   return readFile(/^file:/i.test(String(location)) ? new URL(location) : location);
 }

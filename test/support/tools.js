@@ -1,8 +1,8 @@
 // Other people's programs, for use inside a test. One that can't be had makes the test `unavailable`.
-import { once } from "node:events";
-import { createServer } from "node:net";
 import * as tools from "../tools/get.js";
 import { unavailable } from "./harness.js";
+
+export { freePort, untilListening } from "../tools/ports.js";
 
 /** Options for a test that uses a tool, since the first use downloads it. */
 export const WITH_TOOLS = { timeout: 15 * 60_000 };
@@ -16,15 +16,6 @@ const orUnavailable = (get) => (name) =>
 export const debianProgram = orUnavailable(tools.debianProgram);
 export const npmTool = orUnavailable(tools.npmTool);
 export const importTool = orUnavailable(tools.importTool);
-
-/** A loopback port that was free a moment ago, for a program that can't choose its own. */
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
 
 const CHROMIUM_FLAGS = [
   "--disable-gpu",

@@ -1,0 +1,3 @@
+import init from "libssl-wasm";
+
+export const openssl = await init();

@@ -1,0 +1,15 @@
+using Workerd = import "/workerd/workerd.capnp";
+
+const config :Workerd.Config = (
+  services = [(name = "main", worker = .worker)],
+  sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "main")],
+);
+
+const worker :Workerd.Worker = (
+  compatibilityDate = "2026-06-01",
+  modules = [
+    (name = "main.js", esModule = embed "out/main.js"),
+    (name = "openssl.wasm", wasm = embed "out/openssl.wasm"),
+    (name = "openssl-stock.wasm", wasm = embed "out/openssl-stock.wasm"),
+  ],
+);

@@ -1,0 +1,61 @@
+// The runtime-neutral suite, from the packed tarball, in a page and in a Web Worker under the strict policy.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "../support/harness.js";
+import { freePort, npmTool, WITH_TOOLS } from "../support/tools.js";
+import { start } from "../support/workspace.js";
+import { openInChromium, openInFirefox } from "./browsers.js";
+import { buildWithEsbuild, installedApp, succeed, userEnv } from "./packed.js";
+import { assertReport } from "./report.js";
+import { files, forwardTo, serve } from "./site.js";
+
+async function viteDev(app, tool, ...args) {
+  const command = [await npmTool(tool), "vite", "--force", "--host", "127.0.0.1", "--port", await freePort(), ...args];
+  const vite = start(process.execPath, command, { cwd: app, env: { ...userEnv, NO_COLOR: "1" } });
+  const [, origin] = await vite.printed(/Local: +(http:\S+)\//);
+  return forwardTo(origin);
+}
+
+async function viteBuild(app, tool) {
+  await succeed(process.execPath, [await npmTool(tool), "build", "vite"], { cwd: app });
+  return files(join(app, "vite/dist"));
+}
+
+/** Each gives a handler for the site, and the page's path in it. */
+const WAYS = {
+  "as plain ES modules": async (app) => [files(app), "/plain/"],
+  "from Vite's dev server": async (app) => [await viteDev(app, "vite"), "/"],
+  "from Vite 7's dev server, with the documented line": async (app) => [
+    await viteDev(app, "vite-7", "--config", "vite/vite-7.config.js"),
+    "/",
+  ],
+  "built by Vite": async (app) => [await viteBuild(app, "vite"), "/"],
+  "built by Vite 7": async (app) => [await viteBuild(app, "vite-7"), "/"],
+  "built by esbuild": async (app) => buildWithEsbuild("esbuild/build.sh").then(() => [files(app), "/esbuild/"]),
+};
+
+const RUNS = [
+  ...Object.keys(WAYS).map((way) => ["Chromium", openInChromium, way]),
+  ["Firefox", openInFirefox, "as plain ES modules"],
+  ["Firefox", openInFirefox, "built by Vite"],
+];
+
+for (const [browser, open, way] of RUNS) {
+  test(
+    `the suite passes in ${browser}, in a page and in a worker, ${way}`,
+    async () => {
+      const [handler, path] = await WAYS[way](await installedApp());
+      const site = await serve(handler, { relay: true });
+      const { crashed } = await open(site.origin + path);
+      const reports = await Promise.race([site.reports(2), crashed]);
+      for (const report of reports) await assertReport(report);
+      assert.deepEqual(reports.map(({ scope, allowsEval }) => [scope, allowsEval]).sort(), [
+        ["DedicatedWorkerGlobalScope", false],
+        ["Window", false],
+      ]);
+    },
+    WITH_TOOLS,
+  );
+}
+
+test.run();
