@@ -2,10 +2,15 @@
 import { closeSync, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { getSystemErrorMap } from "node:util";
 import type { Files } from "../../bindings/files.js";
+import type { Runtime } from "../../bindings/runtime.js";
 import init from "../entry/node.js";
 import { InputError } from "../errors.js";
 import type { OpenSSL } from "../openssl.js";
+import { scoped } from "../scope.js";
+import { Certificate } from "../x509/certificate.js";
+import { needsPassphrase } from "../x509/input/encrypted.js";
 import { MAX_BYTES } from "../x509/input/limits.js";
+import { type Input, readCertificates } from "../x509/input.js";
 import type { Arguments, Flags } from "./arguments.js";
 import { UsageError } from "./command.js";
 import type { Terminal } from "./terminal.js";
@@ -87,9 +92,24 @@ export async function readStdin(terminal: Terminal): Promise<Buffer> {
 
 /** The reader's advice on a passphrase is in terms of the library. */
 export const withOwnAdvice = (message: string): string =>
-  message.replace(/(?<=the passphrase is missing: ).*$/, (advice) =>
-    advice.includes("parseCertificates") ? "export its certificates as PEM" : "give it with -pass",
-  );
+  message.replace(/(?<=the passphrase is missing: ).*$/, "give it with -pass");
+
+/** A -CAfile. The library takes no passphrase for `trust`, so an encrypted one, such as Java's, is opened here. */
+export function readTrustFile(runtime: Runtime, path: string, passphrase: string | undefined): Input {
+  const label = `-CAfile ${path}`;
+  const bytes = readBytes(label, path);
+  if (passphrase === undefined) return bytes;
+  return scoped(runtime, (scope) => {
+    try {
+      readCertificates(scope, label, bytes);
+    } catch (error) {
+      if (needsPassphrase(error))
+        return readCertificates(scope, label, bytes, passphrase).map((x509) => Certificate.read(runtime, x509));
+    }
+    // Whatever else is wrong with it is for the caller's own reading to say.
+    return bytes;
+  });
+}
 
 /** As in openssl-passphrase-options(1). No message repeats the value, which may be the passphrase itself. */
 export function readPassphrase(args: Arguments, { env }: Terminal): string | undefined {

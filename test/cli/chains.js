@@ -34,6 +34,7 @@ export const FILES = {
   "orphan.pem": intermediate.leaf("orphan", extended({ authorityInfoAccess: "caIssuers;URI:http://ca.test/i.der" }))
     .pem,
   "stranger.pem": stranger.leaf("stranger").pem + stranger.pem,
+  "reversed.pem": intermediate.pem + serverLeaf.pem,
   "self.pem": pki.selfSigned("self").pem,
   "expired.pem": root.leaf("expired", { notAfter: new Date("2020-01-02T03:04:05Z") }).pem,
   "future.pem": root.leaf("future", { notBefore: new Date("2090-01-01T00:00:00Z") }).pem,

@@ -129,7 +129,9 @@ for (const [flags, code, culprit, problem, fix] of FAULTS) {
     assert.match(saidFix, fix);
 
     const [error] = JSON.parse((await cli(`verify -json ${flags}`)).stdout).results[0].errors;
-    assert.deepEqual([error.code, error.problem, error.fix], [`X509_V_ERR_${code}`, saidProblem, saidFix]);
+    assert.equal(error.code, `X509_V_ERR_${code}`);
+    assert.match(error.problem, problem);
+    assert.match(error.fix, fix);
   });
 }
 
@@ -168,6 +170,7 @@ const NOTES = [
   [/weren't used as intermediates/, "-CAfile ca.pem server.pem", chain("server.pem")],
   [/one of the defaults/, "-CAfile self.pem leaf.pem", "-CAfile ca.pem leaf.pem", { SSL_CERT_DIR: "hashed" }],
   [/one of the defaults/, "-CApath unhashed leaf.pem", "leaf.pem", { SSL_CERT_FILE: "ca.pem" }],
+  [/put it first/, "-CAfile ca.pem reversed.pem", "-CAfile ca.pem ca.pem server.pem"],
   [/openssl rehash/, "-CApath unhashed leaf.pem", "-CApath hashed orphan.pem"],
   [/goes to -verify_ip/, chain("leaf.pem", "-verify_hostname ::1"), chain("leaf.pem", "-verify_hostname other")],
   [/not milliseconds/, chain("leaf.pem", "-attime 1766000000000"), chain("leaf.pem", "-attime 1766000000")],

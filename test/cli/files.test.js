@@ -2,8 +2,10 @@
 import assert from "node:assert/strict";
 import { createPrivateKey } from "node:crypto";
 import { pathToFileURL } from "node:url";
+import { native } from "../inputs/support.js";
 import { test } from "../support/harness.js";
 import { intermediate, root, serverLeaf } from "../support/tls.js";
+import { WITH_TOOLS } from "../support/tools.js";
 import { FILES, hashedName } from "./chains.js";
 import { assertMistake, begin, cli, workIn } from "./support.js";
 
@@ -113,5 +115,26 @@ test("an encrypted key opens with a passphrase from the command line, a variable
   assertMistake(bare, /must begin with env:, file: or pass:/);
   assert.ok(!bare.stderr.includes(passphrase));
 });
+
+test(
+  "PKCS#12 files serve as the certificate, the identity and the roots",
+  async () => {
+    const exported = (flags, all) => native(`pkcs12 -export -in all -passout pass:changeit ${flags}`, { all });
+    workIn({
+      "server.p12": await exported("-legacy", serverLeaf.cert + serverLeaf.key),
+      "roots.p12": await exported("-nokeys", root.pem),
+    });
+    const trust = "-CAfile roots.p12 -pass pass:changeit";
+    assert.equal((await cli(`verify ${trust} -untrusted server.p12 server.p12`)).stdout, "server.p12: OK\n");
+    assertMistake(await cli("verify -CAfile roots.p12 server.p12"), /-CAfile roots\.p12: .*give it with -pass/);
+
+    const server = begin(`serve 0 -naccept 1 -cert server.p12 ${trust}`);
+    const [address] = await server.printed(/127\.0\.0\.1:\d+/);
+    assertMistake(await cli(`connect ${address} -CAfile roots.p12`), /-CAfile roots\.p12: .*give it with -pass/);
+    assert.equal((await cli(`connect ${address} -cert server.p12 ${trust}`, { input: "hello" })).stdout, "hello");
+    await server.ended;
+  },
+  WITH_TOOLS,
+);
 
 test.run();

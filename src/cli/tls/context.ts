@@ -9,7 +9,7 @@ import type { Certificate } from "../../x509/certificate.js";
 import type { Input } from "../../x509/input.js";
 import { type Arguments, type FlagGroups, type Flags, suggestion } from "../arguments.js";
 import { UsageError } from "../command.js";
-import { PASS_FLAG, readBytes, readPassphrase, reasonOf, WASM_FLAG } from "../files.js";
+import { PASS_FLAG, readBytes, readPassphrase, readTrustFile, reasonOf, WASM_FLAG } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { SWITCHES, switchFlags } from "../verify/parameters.js";
 
@@ -103,20 +103,28 @@ function keyLogger(path: string): (line: string) => void {
   return (line) => append(`${line}\n`);
 }
 
-export function contextOptions(args: Arguments, terminal: Terminal): Omit<ContextOptions, "role"> {
+export function contextOptions(
+  { runtime }: OpenSSL,
+  args: Arguments,
+  terminal: Terminal,
+): Omit<ContextOptions, "role"> {
   args.forbid("tls1_2", "tls1_3", "min_protocol", "max_protocol");
   args.forbid("tls1_3", "min_protocol", "max_protocol");
   const only = args.has("tls1_2") ? "TLSv1.2" : args.has("tls1_3") ? "TLSv1.3" : undefined;
-  const read = (name: string, paths = args.all(name)): Uint8Array | Uint8Array[] | undefined => {
-    const files = paths.map((path) => readBytes(`-${name} ${path}`, path));
+  const passphrase = readPassphrase(args, terminal);
+  const read = (
+    name: string,
+    open = (path: string): Input => readBytes(`-${name} ${path}`, path),
+  ): Input | undefined => {
+    const files = args.all(name).map(open);
     return files.length > 1 ? files : files[0];
   };
   const keylog = args.get("keylogfile");
   return {
     cert: read("cert"),
     key: read("key"),
-    passphrase: readPassphrase(args, terminal),
-    trust: read("CAfile"),
+    passphrase,
+    trust: read("CAfile", (path) => readTrustFile(runtime, path, passphrase)),
     crls: read("CRLfile"),
     minVersion: only ?? (args.get("min_protocol") as Version | undefined),
     maxVersion: only ?? (args.get("max_protocol") as Version | undefined),

@@ -144,8 +144,8 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const mode = chooseMode(args, ownCertificate);
   const limit = args.integer("naccept", 1);
   const timeout = handshakeTimeout(args);
-  const options = contextOptions(args, terminal);
   const openssl = await startOpenSSL(args);
+  const options = contextOptions(openssl, args, terminal);
   const reachAt = LOOPBACK_FOR.get(wanted.host) ?? wanted.host;
   const made = ownCertificate ? undefined : makeCertificates(openssl, reachAt, !args.has("CAfile"));
   const trust = options.trust ?? made?.root.pem;

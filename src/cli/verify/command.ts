@@ -46,7 +46,7 @@ function readSettings(
     untrusted: each("untrusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     trusted: each("trusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     crls: each("CRLfile", (label, bytes) => readCrls(scope, label, bytes)),
-    ...makeStore(scope, args, terminal, files),
+    ...makeStore(scope, args, terminal, files, passphrase),
   };
   if (parameters) scope.must(scope.sys.X509_STORE_set1_param(settings.store, parameters));
   return settings;

@@ -40,6 +40,9 @@ const onlyTheFirst: Note = (result, args) =>
       : ""
   }`;
 
+const caFirst: Note = ({ ignored, chain }) =>
+  ignored > 0 && chain[0]?.get().isCA === true && "That one is a CA. If you meant a leaf, put it first.";
+
 const defaultRoot: Note = ({ ok, chain, sources }, args) => {
   const root = chain.at(-1);
   if (!ok || !root || !args.has("CAfile", "CApath", "CAstore")) return false;
@@ -87,6 +90,7 @@ const notChecked: Note = ({ ok }, args) => {
 
 const NOTES = [
   onlyTheFirst,
+  caFirst,
   defaultRoot,
   unhashedFolder,
   addressAsHost,

@@ -9,7 +9,7 @@ import { type Scope, scoped } from "../../scope.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import { type Input, readCrls, readTrust } from "../../x509/input.js";
 import type { Arguments } from "../arguments.js";
-import { kindOfPath, listFolder, readBytes } from "../files.js";
+import { kindOfPath, listFolder, readBytes, readTrustFile } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { copies } from "./check.js";
 
@@ -88,20 +88,27 @@ export interface TrustStore {
   loaded(): { named: LazyCertificate[]; byDefault: LazyCertificate[] };
 }
 
-export function makeStore(scope: Scope, args: Arguments, terminal: Terminal, files: TrustFiles): TrustStore {
+export function makeStore(
+  scope: Scope,
+  args: Arguments,
+  terminal: Terminal,
+  files: TrustFiles,
+  passphrase: string | undefined,
+): TrustStore {
   const { sys } = scope;
   const store = scope.own(sys.X509_STORE_new(), sys.X509_STORE_free);
   const [file, folder, uri] = ["CAfile", "CApath", "CAstore"].map((name) => args.get(name));
   const usesDefault = (name: string): boolean => !args.has(`no-${name}`) && !args.has("trusted");
 
   let contents: Anchors | undefined;
-  if (file !== undefined) contents = readAnchors(scope, `-CAfile ${file}`, readBytes(`-CAfile ${file}`, file));
+  if (file !== undefined)
+    contents = readAnchors(scope, `-CAfile ${file}`, readTrustFile(scope.runtime, file, passphrase));
   else if (usesDefault("CAfile")) contents = readDefaultFile(scope, terminal);
   for (const anchor of contents?.anchors ?? []) scope.must(sys.X509_STORE_add_cert(store, anchor));
   for (const crl of contents?.crls ?? []) scope.must(sys.X509_STORE_add_crl(store, crl));
 
   if (folder !== undefined && kindOfPath(folder) !== "folder")
-    throw new InputError(`-CApath ${folder}`, "Not a directory");
+    throw new InputError(`-CApath ${folder}`, "is not a folder");
   const folders = folder ?? (usesDefault("CApath") ? (terminal.env.SSL_CERT_DIR ?? DEFAULT_FOLDER) : "");
   if (folders) scope.must(sys.X509_STORE_load_path(store, folders));
 
