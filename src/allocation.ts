@@ -3,7 +3,7 @@ import type { Runtime } from "../bindings/runtime.js";
 
 /**
  * Throws `ERR_OUT_OF_MEMORY` if any allocation fails in `body`, whatever else it returns or throws. OpenSSL often goes
- * on without a word: to a context that lacks a group, or to calling a good file bad.
+ * on without a word: to a context that lacks a group, to calling a good file bad, or to another verify error.
  */
 export function allOrNothing<T>({ shim, boundary }: Runtime, body: () => T): T {
   const failures = shim.shim_failed_allocations();

@@ -54,10 +54,11 @@ export class Scope {
   }
 }
 
+/** If an allocation fails in `body`, this throws: a verdict or a field that OpenSSL reached without memory may be wrong. */
 export function scoped<T>(runtime: Runtime, body: (scope: Scope) => T): T {
   const scope = new Scope(runtime);
   try {
-    return body(scope);
+    return allOrNothing(runtime, () => body(scope));
   } finally {
     scope.end();
   }

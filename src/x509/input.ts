@@ -1,7 +1,6 @@
 /** The one reader of certificates, keys and CRLs. What it returns belongs to the scope. docs/inputs.md describes it. */
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
-import { allOrNothing } from "../allocation.js";
 import { sameBytes } from "../bytes.js";
 import { InputError, quote } from "../errors.js";
 import { anything, aString, type Schema } from "../options.js";
@@ -50,10 +49,10 @@ const certificatesIn = (items: Item[]): Ptr<"X509">[] => items.flatMap((item) =>
 const crlsIn = (items: Item[]): Ptr<"X509_CRL">[] => items.flatMap((item) => ("crl" in item ? [item.crl] : []));
 const holds = (items: Item[], kind: Kind): boolean => items.some((item) => item.kind === kind);
 
-/** Blames memory, not the file, if an allocation fails; and leaves nothing of a key on the C stack. */
-function guarded<T>({ runtime }: Scope, read: () => T): T {
+/** Leaves nothing of a key on the C stack. */
+function wipingStack<T>({ runtime }: Scope, read: () => T): T {
   try {
-    return allOrNothing(runtime, read);
+    return read();
   } finally {
     if (!runtime.boundary.trapped) runtime.shim.shim_wipe_stack();
   }
@@ -89,11 +88,11 @@ function openOnlyKey(option: string, items: Item[]): Ptr<"EVP_PKEY"> {
 }
 
 export function readCertificates(scope: Scope, option: string, input: Input, passphrase?: string): Ptr<"X509">[] {
-  return guarded(scope, () => certificatesIn(readItems(scope, option, input, ["certificate"], passphrase)));
+  return wipingStack(scope, () => certificatesIn(readItems(scope, option, input, ["certificate"], passphrase)));
 }
 
 export function readCrls(scope: Scope, option: string, input: Input): Ptr<"X509_CRL">[] {
-  return guarded(scope, () => crlsIn(readItems(scope, option, input, ["crl"])));
+  return wipingStack(scope, () => crlsIn(readItems(scope, option, input, ["crl"])));
 }
 
 /** Like a `-CAfile`, `trust` may have CRLs among its certificates. The caller must use them or refuse them. */
@@ -102,12 +101,12 @@ export function readTrust(
   option: string,
   input: Input,
 ): { anchors: Ptr<"X509">[]; crls: Ptr<"X509_CRL">[] } {
-  const items = guarded(scope, () => readItems(scope, option, input, ["certificate"]));
+  const items = wipingStack(scope, () => readItems(scope, option, input, ["certificate"]));
   return { anchors: certificatesIn(items), crls: crlsIn(items) };
 }
 
 export function readKey(scope: Scope, option: string, input: Input, passphrase?: string): Ptr<"EVP_PKEY"> {
-  return guarded(scope, () => openOnlyKey(option, readItems(scope, option, input, ["key"], passphrase)));
+  return wipingStack(scope, () => openOnlyKey(option, readItems(scope, option, input, ["key"], passphrase)));
 }
 
 interface Source {
@@ -147,7 +146,7 @@ export function readIdentity(scope: Scope, identity: Identity, prefix = ""): Loa
   if (isGiven(identity.pkcs12) && (isGiven(identity.cert) || isGiven(identity.key)))
     throw new InputError(`${prefix}pkcs12`, "takes the place of cert and key: give one or the other");
 
-  return guarded(scope, () => {
+  return wipingStack(scope, () => {
     const both = source("pkcs12", ["certificate", "key"]);
     const cert = source("cert", ["certificate", "key"]);
     const key = source("key", ["key", "certificate"]);
@@ -179,7 +178,7 @@ export interface Contents {
 /** What a file holds, for a caller that has yet to decide which option it is for. */
 export function describeInput(runtime: Runtime, name: string, input: Input, passphrase?: string): Contents {
   return apiCall(runtime, (scope) =>
-    guarded(scope, () => {
+    wipingStack(scope, () => {
       let items: Item[] = [];
       let locked = false;
       try {
