@@ -36,6 +36,7 @@ function termsFor(verifier: Role): Partial<Terms> {
     intermediates: `the chain that the ${verifier === "client" ? "server" : "client"} sends`,
     crls: `the ${verifier}’s files`,
     depth: `the ${verifier}’s depth`,
+    clock: `the ${verifier}’s clock`,
   };
 }
 
@@ -55,12 +56,13 @@ export function checkChain(openssl: OpenSSL, settings: Settings, verifier: Role,
   const checks = settings[verifier];
   const host = (verifier === "client" && settings.client.host) || undefined;
   const circumstances = { time: new Date(settings.time), host, purpose: purposeFor(verifier) };
+  const context = { ...circumstances, terms: termsFor(verifier), atHand: () => [...inputs.trust, ...inputs.sent] };
   const calls: CallbackCall[] = [];
   const faults: Fault[] = [];
 
   function note(error: number, errorDepth: number, chain: Certificate[], forgiven: boolean): void {
     const errorString = openssl.sys.X509_verify_cert_error_string(error) ?? undefined;
-    const found = explain({ error, errorDepth, chain, errorString }, { ...circumstances, terms: termsFor(verifier) });
+    const found = explain({ error, errorDepth, chain, errorString }, context);
     if (found && !faults.some(({ problem }) => problem === found.problem)) faults.push({ ...found, error, forgiven });
   }
 

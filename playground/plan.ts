@@ -23,7 +23,10 @@ const MAX_TRUST_KEPT_WHOLE = 20;
 let mozilla: Certificate[] | undefined;
 const lastNarrowed: Partial<Record<Role, { key: string; found: Certificate[] }>> = {};
 
-/** Of a long list, those that OpenSSL picks for this chain. The rest would only slow each run and fill what is copied. */
+/**
+ * Of a long list, those that OpenSSL picks for this chain, and those with an issuer's name, which an explanation may
+ * point to. The rest would only slow each run and fill what is copied.
+ */
 function narrowed(
   openssl: OpenSSL,
   verifier: Role,
@@ -40,7 +43,7 @@ function narrowed(
   if (last?.key === key) return last.found;
   const purpose = purposeFor(verifier);
   const { chain } = openssl.verifyChain({ cert, trust, purpose, time: new Date(time), callback: () => true });
-  const found = trust.filter((certificate) => among(chain, certificate));
+  const found = trust.filter((each) => among(chain, each) || chain.some(({ issuer }) => issuer === each.subject));
   lastNarrowed[verifier] = { key, found };
   return found;
 }

@@ -6,13 +6,17 @@ import { byId, element, fill } from "./dom.js";
 const FILE_NAMES = { typescript: "playground.mts", scenario: "scenario.json" };
 const USE = {
   typescript: ["Run it where libssl-wasm is installed: ", "node playground.mts", " (before Node 22.18, name it .mjs)."],
-  scenario: ["Replay it on two engines: ", "libssl-wasm diff wasm node-tls scenario.json", ""],
+  scenario: [
+    "Give it to runScenario, or compare two engines on it: ",
+    "libssl-wasm diff wasm node-tls scenario.json",
+    "",
+  ],
 };
 type Kind = keyof typeof FILE_NAMES;
 
 const PRIVATE_KEY = /(-----BEGIN PRIVATE KEY-----)[^-]+(-----END PRIVATE KEY-----)/g;
 const TOKEN =
-  /("(?:[^"\\\n]|\\.)*"|`[^`]*`|\/\/.*|\b(?:import|from|const|let|await|new|if|return|try|catch|true|false|null)\b)/;
+  /("(?:[^"\\\n]|\\.)*"|`[^`]*`|\/\/.*|\b(?:import|from|const|let|await|new|function|for|of|if|return|try|catch|true|false|null)\b)/;
 
 let offered: Record<Kind, string | undefined> = { typescript: undefined, scenario: undefined };
 

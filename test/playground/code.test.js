@@ -1,13 +1,16 @@
 // What the page offers to copy is run outside it, and must do what the page showed.
+// ROUNDS=25 tries each preset with that many random settings.
 import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { runScenario } from "libssl-wasm/testing";
 import { clientLeaf, inDays, intermediate, pki, root, serverLeaf } from "../support/tls.js";
+import { npmTool } from "../support/tools.js";
 import { ROOT, run, temporaryFolder, writeFiles } from "../support/workspace.js";
 import { open, test } from "./page.js";
 
+const CLI = join(ROOT, "dist/src/cli/main.js");
 const ROLES = ["client", "server"];
 const ENDINGS = { done: "connected", ok: "connected", declined: "connected", failed: "failed" };
 
@@ -19,8 +22,8 @@ function project(files) {
   return folder;
 }
 
-async function succeeds(cwd, ...args) {
-  const { status, stdout, stderr } = await run(process.execPath, args, { cwd });
+async function succeeds(cwd, program, ...args) {
+  const { status, stdout, stderr } = await run(program, args, { cwd });
   assert.equal(status, 0, stdout + stderr);
   return stdout;
 }
@@ -33,8 +36,8 @@ async function outputsOf(programs) {
     "tsconfig.json": JSON.stringify({ compilerOptions }),
     "all.mjs": programs.map((_, index) => `await import("./${index}.mjs"); console.log("<end>");`).join("\n"),
   });
-  await succeeds(folder, join(ROOT, "node_modules/typescript/bin/tsc"));
-  return (await succeeds(folder, "all.mjs")).split("<end>\n");
+  await succeeds(folder, process.execPath, join(ROOT, "node_modules/typescript/bin/tsc"));
+  return (await succeeds(folder, process.execPath, "all.mjs")).split("<end>\n");
 }
 
 const offered = async (playground) => ({
@@ -151,23 +154,24 @@ test("the code for users' files does what the page shows, and holds none of thei
   await checkAll(cases);
 });
 
-test("a private key is saved but never shown, and the saved scenario runs with the page's command", async () => {
+test("a private key is saved but never shown, and what is saved runs with the page's command", async () => {
   const playground = await open();
   const { page } = playground;
   await playground.drop({ "site.pem": serverLeaf.cert + serverLeaf.key, "ca.pem": root.pem });
   const secret = serverLeaf.key.split("\n")[1];
-  const folder = temporaryFolder();
+  const cwd = project();
+  const programs = { node: [await npmTool("node-lts")], "libssl-wasm": [process.execPath, CLI] };
   for (const kind of ["TypeScript", "Scenario file"]) {
     await page.getByRole("radio", { name: kind }).check();
     assert.ok(!(await page.content()).includes(secret));
     assert.match(await page.innerText("#code-note"), /holds your private key/);
     const [download] = await Promise.all([page.waitForEvent("download"), page.click("#save")]);
-    const saved = join(folder, download.suggestedFilename());
+    const saved = join(cwd, download.suggestedFilename());
     await download.saveAs(saved);
     assert.ok(readFileSync(saved, "utf8").includes(secret));
+    const [name, ...args] = (await page.innerText("#code-use code")).split(" ");
+    await succeeds(cwd, ...programs[name], ...args);
   }
-  const [, ...args] = (await page.innerText("#code-use code")).split(" ");
-  await succeeds(folder, join(ROOT, "dist/src/cli/main.js"), ...args);
 });
 
 test.run();

@@ -44,6 +44,7 @@ test("a fault is explained in the words of `verify -explain`", async () => {
     intermediate.leaf("localhost", { key: "RSA-1024" }),
     root.intermediate("Late", { notBefore: inDays(3) }).leaf("localhost"),
     pki.root("Another Root").leaf("localhost"),
+    pki.root("Test Root").leaf("localhost"),
   ];
   for (const { cert } of faulty) {
     const files = { "chain.pem": cert, "ca.pem": root.pem };
@@ -157,6 +158,8 @@ test("a root is found among Mozilla's, and in a bundle as long as theirs", async
 
   const shown = await playground.dropAfresh({ "site.pem": serverLeaf.cert, "bundle.crt": roots + root.pem });
   assert.deepEqual([shown.title, shown.client.chain], [PASSES, CHAIN]);
+  const remade = await playground.drop({ "site.pem": pki.root("Test Root").leaf("localhost").pem });
+  assert.match(remade.client.problems[0], /made again/);
 });
 
 test("CRLs are used for the whole chain, or for the leaf alone", async () => {
