@@ -127,7 +127,8 @@ export function connect(...parameters: unknown[]): TlsSocket {
   } else if (typeof rest[0] === "string") address.path = rest.shift();
   const given = expect("an object", isRecord)(rest.shift() ?? {}, "options") as object;
   if (rest.length > 0) aFunction(rest[0], "listener");
-  const options = checkConnectOptions(Object.assign(Object.create(null), given, address));
+  const all: Record<string, unknown> = Object.assign(Object.create(null), given, address);
+  const options = checkConnectOptions(all);
   const { socket, path, port, timeout } = options;
   if (!socket && !path) {
     if (port === undefined) throw new InputError("port", "is missing: give port, path or socket");
@@ -139,6 +140,8 @@ export function connect(...parameters: unknown[]): TlsSocket {
     return net.connect({ ...Object.fromEntries(netOptions), host, port, path } as net.NetConnectOpts);
   };
   const secured = start("client", options, () => socket ?? dial());
+  // node:http has no listener for a while after a response has ended, which is just when a truncation is noticed.
+  if (isRequest(all)) secured.on("error", () => {});
   if (timeout) secured.setTimeout(timeout);
   if (listener) secured.once("secureConnect", listener);
   return secured;

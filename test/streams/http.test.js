@@ -73,6 +73,15 @@ test("https.Agent: an idle connection that the server drops leaves the pool", as
   assert.equal((await post(url, { agent })).reused, false);
 });
 
+test("https.Agent: a socket that fails just as its response ends doesn't end the process", async () => {
+  const [{ url }, agent] = [await theirServer(), ourAgent({ keepAlive: true })];
+  const [response] = await once(https.get(url, { agent }), "response");
+  const { socket } = response;
+  response.prependListener("end", () => socket.destroy(new Error("truncated"))).resume();
+  await next(socket, "close");
+  assert.equal((await post(url, { agent })).reused, false);
+});
+
 test("https.Agent: a refusal by either side is the request's error", async () => {
   const { url } = await theirServer();
   await assert.rejects(post(url, { agent: ourAgent({ context: {} }) }), { alertReceived: SSL_AD_CERTIFICATE_REQUIRED });
