@@ -42,6 +42,7 @@ build_wasm() {
   get_toolchain
   build_openssl
   build_modules
+  check_imports
   if [ "$WANTED_VERSION" = "$PINNED_VERSION" ]; then
     build_package
     say "built dist/ with OpenSSL $SOURCE_VERSION"

@@ -37,6 +37,12 @@ build_generator() {
   finished generator "$id"
 }
 
+check_imports() {
+  stale imports "$MODULES" || return 0
+  node native/build/check-imports.js "$MODULES"/*.wasm
+  finished imports "$MODULES"
+}
+
 # Leaves the folder without a list where Debian's can't be had; the generator then takes Node's.
 download_roots() {
   have apt-get || return 0

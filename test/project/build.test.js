@@ -79,6 +79,21 @@ test(
   SLOW,
 );
 
+test(
+  "a module that imports what the loader doesn't give fails the build, which names the import",
+  async () => {
+    const { checkout, build } = copyCheckout({ warm: true });
+    writeFiles(checkout, {
+      "native/glue.c": `__attribute__((import_module("env"), import_name("glue"))) void glue(void);
+        __attribute__((export_name("use_glue"))) void use_glue(void) { glue(); }\n`,
+    });
+    const { status, stderr } = await build().ended;
+    assert.equal(status, 1);
+    assert.match(stderr, /it imports env\.glue\.\n.*native\/libc\.c/);
+  },
+  SLOW,
+);
+
 // biome-ignore format: a table
 for (const [fault, path, cure] of [
   ["missing programs, all at once", { without: ["perl", "make", "npm"] }, /PATH: perl, make, npm\.\n.*apt-get install perl make npm/],
