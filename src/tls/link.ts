@@ -1,4 +1,5 @@
 /** One SSL and its BIO pair: ciphertext in and out, and the one place that reads `SSL_get_error`. */
+import { outOfMemory } from "../../bindings/errors.js";
 import {
   SSL_CB_READ,
   SSL_ERROR_WANT_CLIENT_HELLO_CB,
@@ -64,6 +65,7 @@ export class Link {
   #free: () => void;
   #transport: "open" | "ending" | "ended" = "open";
   #failed = false;
+  #failedAllocations = 0;
 
   constructor(
     readonly runtime: Runtime,
@@ -124,6 +126,11 @@ export class Link {
     } finally {
       if (!boundary.trapped) sys.ERR_clear_error();
     }
+  }
+
+  /** Short of memory, OpenSSL reads a peer's certificate without its key, and verification then finds other errors. */
+  checkMemory(): void {
+    if (this.runtime.shim.shim_failed_allocations() !== this.#failedAllocations) throw outOfMemory();
   }
 
   /** From the info callback. */
@@ -193,6 +200,7 @@ export class Link {
 
   /** Repeats `operation` for as long as it wants input and there is more. */
   #attempt(operation: () => number): Progress {
+    this.#failedAllocations = this.runtime.shim.shim_failed_allocations();
     for (;;) {
       this.#feed();
       const progress = this.#call(operation);

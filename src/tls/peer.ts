@@ -90,6 +90,7 @@ export class Peer {
     const { link, settings } = this.driver;
     const { sys } = link.runtime;
     const suspend = (): boolean => sys.SSL_set_retry_verify(link.ssl) === 1;
+    link.checkMemory();
     const parked = this.#parked;
     this.#parked = undefined;
     this.negotiated = true;
