@@ -7,6 +7,7 @@ export { InputError, TlsError } from "./errors.js";
 export { type InitOptions, initSync, type MemoryUsage, type OpenSSL } from "./openssl.js";
 export type { ConnectionInfo } from "./streams/info.js";
 export { type StartTlsOptions, startTls, type TlsStream } from "./streams/start-tls.js";
+export type { ByteStreams, TransportStreams } from "./streams/types.js";
 export { type WebSocketLike, type WebSocketTransportOptions, webSocketTransport } from "./streams/web-socket.js";
 export type { Connection } from "./tls/connection.js";
 export type { Context } from "./tls/context.js";

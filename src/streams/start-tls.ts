@@ -6,6 +6,7 @@ import { Connection } from "../tls/connection.js";
 import type { Certificate } from "../x509/certificate.js";
 import type { ConnectionInfo } from "./info.js";
 import { Pump } from "./pump.js";
+import type { ByteStreams, TransportStreams } from "./types.js";
 import type { Transport } from "./wire.js";
 
 export interface StartTlsOptions {
@@ -16,7 +17,7 @@ export interface StartTlsOptions {
 }
 
 /** The plaintext of a connection. */
-export interface TlsStream extends ReadableWritablePair<Uint8Array, Uint8Array> {
+export interface TlsStream extends ByteStreams {
   /** Freed when the stream has ended. */
   readonly connection: Connection;
   /** The connection's facts, which can still be read when the stream has ended. */
@@ -36,7 +37,7 @@ const started = new WeakSet<Connection>();
 
 const ignore = (): void => {};
 
-function lock(pair: ReadableWritablePair<Uint8Array, Uint8Array>): Transport {
+function lock(pair: TransportStreams): Transport {
   if (typeof pair?.readable?.getReader !== "function" || typeof pair.writable?.getWriter !== "function") {
     throw new InputError(
       "transport",
@@ -51,7 +52,7 @@ function lock(pair: ReadableWritablePair<Uint8Array, Uint8Array>): Transport {
     async read() {
       const { done, value } = await reader.read();
       if (done || isBytes(value)) return done ? undefined : value;
-      if (kindOf(value) === "an ArrayBuffer") return new Uint8Array(value);
+      if (kindOf(value) === "an ArrayBuffer") return new Uint8Array(value as unknown as ArrayBuffer);
       throw new InputError("transport", `must carry Uint8Arrays, but gave ${kindOf(value)}`);
     },
     write: (bytes) => writer.write(bytes),
@@ -64,7 +65,7 @@ function lock(pair: ReadableWritablePair<Uint8Array, Uint8Array>): Transport {
   };
 }
 
-function plaintextOf(pump: Pump): ReadableWritablePair<Uint8Array, Uint8Array> {
+function plaintextOf(pump: Pump): ByteStreams {
   let [pulling, cancelled] = [false, false];
   const readable = new ReadableStream<Uint8Array>(
     {
@@ -112,7 +113,7 @@ function plaintextOf(pump: Pump): ReadableWritablePair<Uint8Array, Uint8Array> {
  */
 export async function startTls(
   connection: Connection,
-  transport: ReadableWritablePair<Uint8Array, Uint8Array>,
+  transport: TransportStreams,
   options: StartTlsOptions = {},
 ): Promise<TlsStream> {
   if (!(connection instanceof Connection)) {

@@ -2,6 +2,7 @@
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
 import { InputError, quote } from "../errors.js";
 import { anInteger, checkOptions } from "../options.js";
+import type { ByteStreams } from "./types.js";
 import { Waiters } from "./waiters.js";
 import type { Failure } from "./wire.js";
 
@@ -33,10 +34,7 @@ const socketError = (what: string, cause?: unknown): OpenSSLError =>
   new OpenSSLError("ERR_WEBSOCKET", `the WebSocket ${what}`, cause === undefined ? {} : { cause });
 
 /** Takes over `socket`, which may still be connecting. Ending either stream closes it. */
-export function webSocketTransport(
-  socket: WebSocketLike,
-  options: WebSocketTransportOptions = {},
-): ReadableWritablePair<Uint8Array, Uint8Array> {
+export function webSocketTransport(socket: WebSocketLike, options: WebSocketTransportOptions = {}): ByteStreams {
   if (typeof socket?.send !== "function" || typeof socket.addEventListener !== "function") {
     throw new InputError("socket", `must be a WebSocket, but is ${kindOf(socket)}`);
   }
