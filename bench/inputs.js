@@ -21,14 +21,18 @@ function cpuMilliseconds(work) {
 /** Makes a server's context, the costliest use of these options, and verifies a chain, which sorts the store and the CRL. */
 async function measure(options, expected) {
   const openssl = await init();
-  const before = openssl.memoryUsage().linearBytes;
+  const allocated = () => openssl.memoryUsage().allocatedBytes;
+  let held;
   const times = Array.from({ length: ROUNDS }, () =>
     cpuMilliseconds(() => {
-      openssl.createContext({ role: "server", ...options }).free();
+      const context = openssl.createContext({ role: "server", ...options });
+      held = allocated();
+      context.free();
+      held -= allocated();
       if (openssl.verifyChain({ cert: leaf.pem, ...options }).error !== expected) throw new Error("a wrong verdict");
     }),
   );
-  return { time: Math.min(...times), memory: (openssl.memoryUsage().linearBytes - before) / 1e6 };
+  return { time: Math.min(...times), memory: held / 1e6 };
 }
 
 async function growth(what, usual, optionsFor, expected) {
@@ -36,7 +40,7 @@ async function growth(what, usual, optionsFor, expected) {
   const small = await measure(optionsFor(usual), expected);
   const [time, memory] = [large.time / small.time, large.memory / small.memory];
   const met = time < MAX_RATIO && memory < MAX_RATIO;
-  const figures = ({ time, memory }) => `${time.toFixed(0)} ms, ${memory.toFixed(1)} MB`;
+  const figures = ({ time, memory }) => `${time.toFixed(0)} ms, ${memory.toFixed(1)} MB held`;
   console.log(
     `${met ? "ok  " : "MISS"}  ${usual} ${what}: ${figures(small)}; ten times as many: ${figures(large)}; ratios ${time.toFixed(1)} and ${memory.toFixed(1)}`,
   );
