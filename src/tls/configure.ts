@@ -12,6 +12,7 @@ import {
   SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION,
   SSL_VERIFY_NONE,
   SSL_VERIFY_PEER,
+  TLS1_3_VERSION,
 } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
 import { inputRefused } from "../error-queue.js";
@@ -22,7 +23,7 @@ import { fillStore } from "../x509/trust.js";
 import { encodeProtocols } from "./alpn.js";
 import { aCipherList, VERSIONS } from "./context-options.js";
 import { installHooks } from "./hooks.js";
-import { digestTrust } from "./resumption.js";
+import { digestClient, digestTrust, endsOfCrls } from "./resumption.js";
 import { checkMode, type Settings } from "./settings.js";
 import type { ContextOptions, VerifyOptions } from "./types.js";
 
@@ -85,11 +86,29 @@ function applyConfig(scope: Scope, ctx: Ctx, { role, config = {} }: ContextOptio
   scope.must(sys.SSL_CONF_CTX_finish(conf));
 }
 
-function checkVersionRange({ sys }: Scope, ctx: Ctx): void {
-  const newest = sys.SSL_CTX_get_max_proto_version(ctx);
-  if (newest !== 0 && sys.SSL_CTX_get_min_proto_version(ctx) > newest) {
-    throw new InputError("minVersion", "is above maxVersion, which leaves no version to use");
-  }
+/** The commands that replace an option's list. */
+const REPLACES = new Map<string, keyof ContextOptions>([
+  ["cipherstring", "ciphers"],
+  ["ciphersuites", "ciphersuites"],
+  ["groups", "groups"],
+  ["curves", "groups"],
+]);
+
+/** `config` comes last. It may narrow what the other options say, but must not undo them. */
+function checkOptionsHold({ sys }: Scope, ctx: Ctx, options: ContextOptions): void {
+  const { minVersion, maxVersion, verify, config = {} } = options;
+  const oldest = sys.SSL_CTX_get_min_proto_version(ctx);
+  const newest = sys.SSL_CTX_get_max_proto_version(ctx) || TLS1_3_VERSION;
+  if (oldest > newest) throw new InputError("minVersion", "is above maxVersion, which leaves no version to use");
+  const undone = [
+    minVersion && oldest < VERSIONS[minVersion] && "minVersion",
+    maxVersion && newest > VERSIONS[maxVersion] && "maxVersion",
+    (verify?.mode ?? 0) & ~sys.SSL_CTX_get_verify_mode(ctx) && "verify.mode",
+    ...Object.keys(config)
+      .map((command) => REPLACES.get(command.toLowerCase()))
+      .filter((option) => option && options[option] !== undefined),
+  ].find(Boolean);
+  if (undone) throw new InputError(undone, "is undone by a command in config: say it in one place");
 }
 
 function setIdentity(scope: Scope, ctx: Ctx, options: ContextOptions): void {
@@ -125,7 +144,7 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
   setProtocol(scope, ctx, options);
   (role === "client" ? setClientOptions : setServerOptions)(scope, ctx, options);
   applyConfig(scope, ctx, options);
-  checkVersionRange(scope, ctx);
+  checkOptionsHold(scope, ctx, options);
   // After the ciphers and the config, whose security level decides which keys are too weak.
   setIdentity(scope, ctx, options);
 
@@ -134,12 +153,9 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
   if (hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(sys.SSL_CTX_get0_param(ctx), hostFlags);
 
   const mode = sys.SSL_CTX_get_verify_mode(ctx);
-  if (
-    mode === SSL_VERIFY_NONE &&
-    verify.mode === undefined &&
-    role === "server" &&
-    (callback || replaceProcedure || approve)
-  ) {
+  const checksClients =
+    callback || replaceProcedure || approve || trust.flags !== 0 || [options.clientCAs ?? []].flat().length > 0;
+  if (role === "server" && checksClients && mode === SSL_VERIFY_NONE && verify.mode === undefined) {
     throw new InputError(
       "verify.mode",
       "is missing: by default a server asks for no certificate, so its checks would never run",
@@ -151,6 +167,8 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
     maxUnreadBytes: options.maxUnreadBytes ?? DEFAULT_MAX_UNREAD_BYTES,
     hasTrust: options.trust !== undefined,
     trustDigest: role === "server" ? digestTrust(scope, trust) : "",
+    crlEnds: role === "server" ? endsOfCrls(scope, trust) : [],
+    clientDigest: role === "client" ? digestClient(scope, ctx, options) : "",
     revision: 0,
   };
   installHooks(sys, ctx, settings);

@@ -71,7 +71,7 @@ export class Connection implements VerifySettings, Disposable {
       driver.free();
       throw error;
     }
-    if (saved?.host === (host?.name ?? "")) driver.savedSession = saved;
+    if (saved?.host === (host?.name ?? "") && saved.clientDigest === settings.clientDigest) driver.savedSession = saved;
     this.#live = driver;
   }
 
@@ -121,6 +121,14 @@ export class Connection implements VerifySettings, Disposable {
   /** All ciphertext that waits to be sent. After a failure that is the alert, so call it then too. */
   takeOutgoing(): Uint8Array {
     return this.#driver.link.outgoing.take();
+  }
+
+  /**
+   * Undoes the `takeOutgoing` that has just returned `ciphertext`.
+   * @internal
+   */
+  putBack(ciphertext: Uint8Array): void {
+    this.#driver.link.outgoing.push(ciphertext);
   }
 
   /** `SSL_do_handshake`. After the first handshake it processes what has arrived since, keeping data for `read`. */
@@ -183,7 +191,7 @@ export class Connection implements VerifySettings, Disposable {
     this.#driver.renegotiate();
   }
 
-  /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume or be resumable. */
+  /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume. */
   setVerify(mode: number, callback?: VerifyCallback): void {
     const driver = this.#driver;
     withVerify(driver.settings, mode, callback ?? undefined);
@@ -191,7 +199,7 @@ export class Connection implements VerifySettings, Disposable {
     driver.override(callback ? { mode, callback } : { mode });
   }
 
-  /** `SSL_set_verify_depth`. The connection won't resume or be resumable. */
+  /** `SSL_set_verify_depth`. The connection won't resume. */
   setVerifyDepth(depth: number): void {
     const driver = this.#driver;
     aDepth(depth, "depth");
@@ -265,6 +273,7 @@ export class Connection implements VerifySettings, Disposable {
       const session = scope.must(scope.sys.i2d_SSL_SESSION(current));
       return encodeSession({
         host: this.#host?.name ?? "",
+        clientDigest: settings.clientDigest,
         session,
         sent: proven.sent.map(({ der }) => der),
         fetched: proven.fetched,

@@ -76,11 +76,12 @@ export class Driver {
   /** `setVerify` and `setVerifyDepth`. They hold even if `selectContext` picks another context later. */
   override(changes: Overrides): void {
     const { sys } = this.link.runtime;
-    this.settings = checkMode({ ...this.settings, ...changes }, "mode");
+    const settings = checkMode({ ...this.settings, ...changes }, "mode");
+    this.peer.beforeSettingsChange();
+    this.settings = settings;
     this.#overrides = { ...this.#overrides, ...changes };
     sys.SSL_set_verify(this.link.ssl, this.settings.mode, null);
     sys.SSL_set_verify_depth(this.link.ssl, this.settings.depth);
-    this.peer.settingsChanged();
   }
 
   /** `SSL_set_SSL_CTX` would leave most settings behind. A new SSL that reads the hello again has them all. */

@@ -54,6 +54,9 @@ function mayBeTls([first = SSL3_RT_APPLICATION_DATA]: Uint8Array): boolean {
   return (first >= SSL3_RT_CHANGE_CIPHER_SPEC && first <= SSL3_RT_APPLICATION_DATA) || first >= 0x80;
 }
 
+const lacksCertificate = ({ runtime: { sys }, ssl }: Link): boolean =>
+  sys.SSL_is_server(ssl) === 1 && !sys.SSL_CTX_get0_certificate(sys.SSL_get_SSL_CTX(ssl));
+
 export function protocolError(link: Link, established: boolean): TlsError {
   const code = codeOf(link.errors);
   let message = causeOf(link.errors);
@@ -61,6 +64,8 @@ export function protocolError(link: Link, established: boolean): TlsError {
     message = `the peer ended the connection: ${link.errors[0]?.entry.reason ?? "fatal alert"} (alert ${link.alertReceived})`;
   } else if (!mayBeTls(link.opening)) {
     message = `the peer isn't speaking TLS: it began with ${quote(fromUtf8(link.opening))} (${message})`;
+  } else if (/^SSL_R_NO_(SHARED_CIPHER|SUITABLE_SIGNATURE_ALGORITHM)$/.test(code) && lacksCertificate(link)) {
+    message += ": the server has no certificate; give its context cert and key";
   } else if (code === "SSL_R_UNEXPECTED_EOF_WHILE_READING") {
     message += established
       ? ": the transport ended without close_notify, so the data may be truncated"

@@ -18,7 +18,12 @@ function handshake(connection: Connection): State {
 /** Returns whether there was anything to move. */
 function move(from: Connection, to: Connection): boolean {
   const ciphertext = from.takeOutgoing();
-  to.receive(ciphertext);
+  try {
+    to.receive(ciphertext);
+  } catch (error) {
+    from.putBack(ciphertext);
+    throw error;
+  }
   return ciphertext.length > 0;
 }
 
@@ -31,6 +36,9 @@ export async function connectPair(
   client: Connection,
   server: Connection,
 ): Promise<{ client: Outcome; server: Outcome }> {
+  if (![client, server].every((side) => typeof side?.takeOutgoing === "function")) {
+    throw new TypeError("connectPair() takes two connections, each from a context's createConnection()");
+  }
   let states: [State, State] = [{ status: "want-read" }, { status: "want-read" }];
   // A retry is for the caller to ask for, by calling again.
   const advance = (connection: Connection, last: State): State =>

@@ -17,7 +17,7 @@ import { checkedAnswer, newStoreContext, type Verdict, Verification } from "../x
 import type { Driver } from "./driver.js";
 import { type Refusal, refusalError } from "./failure.js";
 import { MissingIssuers } from "./missing-issuers.js";
-import { limitSession, loadSession } from "./resumption.js";
+import { limitSession, loadSession, secondsInherited, secondsVerified } from "./resumption.js";
 import type { SavedSession } from "./session-format.js";
 
 /** A chain and what verification made of it. */
@@ -50,6 +50,8 @@ export class Peer {
   /** Whether the version and cipher are settled. */
   negotiated = false;
   #exchanges = 0;
+  /** A client has a session on offer, and doesn't know yet whether it will verify a chain. */
+  #offered = false;
   /** A client's verdict, kept while the handshake waits for `approve`. */
   #parked: Credentials | undefined;
   /** `approve`'s answer in this exchange: a saved session's chain is often sent again, and one prompt is enough. */
@@ -73,8 +75,15 @@ export class Peer {
     return { errorDepth: claimed.errorDepth, chain: chainToApprove(claimed) };
   }
 
-  /** A verdict that was reached under other settings must not be used. */
-  settingsChanged(): void {
+  /** A verdict that was reached under other settings must not be used. Throws if it is too late to drop it. */
+  beforeSettingsChange(): void {
+    const { runtime, ssl } = this.driver.link;
+    if (this.#offered && runtime.sys.SSL_in_before(ssl)) this.#withdrawSession();
+    if (this.#offered || (this.#exchanges === 0 && runtime.sys.SSL_session_reused(ssl))) {
+      throw invalidState(
+        "can't change the verify settings while a session is being resumed: do it before the handshake",
+      );
+    }
     this.#parked = undefined;
   }
 
@@ -92,8 +101,7 @@ export class Peer {
     const suspend = (): boolean => sys.SSL_set_retry_verify(link.ssl) === 1;
     link.checkMemory();
     const parked = this.#parked;
-    this.#parked = undefined;
-    this.negotiated = true;
+    [this.#parked, this.#offered, this.negotiated] = [undefined, false, true];
     if (parked) {
       sys.X509_STORE_CTX_set_error(store, parked.error);
       return true;
@@ -119,15 +127,17 @@ export class Peer {
   /** A client offers a saved session only if its chain would pass in a handshake now. */
   offerSession(saved: SavedSession): void {
     const { link, settings, customized } = this.driver;
-    const { sys } = link.runtime;
-    const withdraw = (): void => {
-      this.claimed = undefined;
-      sys.SSL_set_session(link.ssl, null);
-      sys.SSL_set_verify_result(link.ssl, X509_V_OK);
-    };
     this.claimed = customized ? undefined : scoped(link.runtime, (scope) => this.#verifySaved(scope, saved));
-    if (!this.claimed) withdraw();
-    else if (settings.approve) this.#askApproval(this.claimed, (approved) => approved || withdraw());
+    this.#offered = true;
+    if (!this.claimed) this.#withdrawSession();
+    else if (settings.approve) this.#askApproval(this.claimed, (approved) => approved || this.#withdrawSession());
+  }
+
+  #withdrawSession(): void {
+    const { runtime, ssl } = this.driver.link;
+    [this.claimed, this.#offered] = [undefined, false];
+    runtime.sys.SSL_set_session(ssl, null);
+    runtime.sys.SSL_set_verify_result(ssl, X509_V_OK);
   }
 
   /** The peer's Finished has been checked. */
@@ -139,10 +149,13 @@ export class Peer {
     scoped(link.runtime, (scope) => {
       const leaf = sys.SSL_get0_peer_certificate(link.ssl);
       this.proven = leaf ? (claimed ?? this.proven ?? this.#fromSession(scope, leaf)) : undefined;
-      if (settings.role === "server") limitSession(scope, link.ssl, resumable);
+      if (settings.role === "client") return;
+      const resumed = first && sys.SSL_session_reused(link.ssl) === 1;
+      const seconds = resumed ? secondsInherited(scope, link.ssl) : secondsVerified(scope, link.ssl, settings.crlEnds);
+      limitSession(scope, link.ssl, resumable ? seconds : 0);
     });
     [this.claimed, this.asked, this.negotiated] = [undefined, false, true];
-    [this.#answer, this.#issuers] = [undefined, new MissingIssuers()];
+    [this.#answer, this.#offered, this.#issuers] = [undefined, false, new MissingIssuers()];
 
     // A client has had its chain approved already. An anonymous cipher must not get round `approve` in either role.
     const putOff = (settings.mode & SSL_VERIFY_POST_HANDSHAKE) !== 0 && sys.SSL_version(link.ssl) === TLS1_3_VERSION;
@@ -206,6 +219,8 @@ export class Peer {
     });
     const sent = verification.capture(sys.X509_STORE_CTX_get0_untrusted(store));
     const fetched = sent.splice(sentCount).map(({ der }) => der);
+    // What the callbacks see as the connection's peerCertificate.
+    this.claimed = { ok: false, error: X509_V_OK, errorDepth: 0, chain: [], sent, fetched, hostSettled: false };
     const { builtInAccepted, ...verdict } = verification.run();
     const host = this.hostCheck;
     const hostSettled =

@@ -2,8 +2,8 @@
  * The envelope round a saved session. Users store it, so every later release must read every earlier version.
  *
  * Version 1: "LSWS", the byte 1, then fields, each behind its length in four big-endian bytes: the host in UTF-8,
- * OpenSSL's session in DER, the chain that the server sent, and the issuers that were fetched. The last two fields are
- * lists of DER certificates, each behind its length in the same way.
+ * the client's digest (see `digestClient`) in hex, OpenSSL's session in DER, the chain that the server sent, and the
+ * issuers that were fetched. The last two fields are lists of DER certificates, each behind its length in the same way.
  */
 import { fromUtf8, toUtf8 } from "../../bindings/heap.js";
 import { concat, sameBytes } from "../bytes.js";
@@ -12,6 +12,7 @@ import { InputError } from "../errors.js";
 export interface SavedSession {
   /** Empty if the connection had none. */
   host: string;
+  clientDigest: string;
   session: Uint8Array;
   sent: Uint8Array[];
   fetched: Uint8Array[];
@@ -46,8 +47,9 @@ function split(bytes: Uint8Array): Uint8Array[] {
   return fields;
 }
 
-export function encodeSession({ host, session, sent, fetched }: SavedSession): Uint8Array {
-  return concat([MAGIC, Uint8Array.of(VERSION), join([toUtf8(host), session, join(sent), join(fetched)])]);
+export function encodeSession({ host, clientDigest, session, sent, fetched }: SavedSession): Uint8Array {
+  const fields = [toUtf8(host), toUtf8(clientDigest), session, join(sent), join(fetched)];
+  return concat([MAGIC, Uint8Array.of(VERSION), join(fields)]);
 }
 
 export function decodeSession(bytes: Uint8Array): SavedSession {
@@ -61,7 +63,7 @@ export function decodeSession(bytes: Uint8Array): SavedSession {
       `has format version ${version}, and this release reads ${VERSION}: upgrade, or connect without it`,
     );
   }
-  const [host, session, sent, fetched, surplus] = split(bytes.subarray(MAGIC.length + 1));
-  if (!host || !session || !sent || !fetched || surplus) throw damagedSession();
-  return { host: fromUtf8(host), session, sent: split(sent), fetched: split(fetched) };
+  const [host, digest, session, sent, fetched, surplus] = split(bytes.subarray(MAGIC.length + 1));
+  if (!host || !digest || !session || !sent || !fetched || surplus) throw damagedSession();
+  return { host: fromUtf8(host), clientDigest: fromUtf8(digest), session, sent: split(sent), fetched: split(fetched) };
 }

@@ -26,6 +26,10 @@ export interface Settings
   readonly hasTrust: boolean;
   /** Server: stands for the trust anchors and CRLs in the session id context. */
   readonly trustDigest: string;
+  /** Server: when each CRL runs out, in milliseconds. */
+  readonly crlEnds: readonly number[];
+  /** Client: stands for its identity and ciphers in a saved session. */
+  readonly clientDigest: string;
   /** Server: how often the callback has been replaced. It stands for the function, which can't be hashed. */
   readonly revision: number;
 }

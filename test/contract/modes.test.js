@@ -27,6 +27,11 @@ row("M1 a client with SSL_VERIFY_NONE connects and reports the expired certifica
   assert.equal(send(client, server, "hello"), "hello");
 });
 
+row("M1 a client with SSL_VERIFY_NONE connects though its callback refuses a good chain", async ({ connect }) => {
+  const { client, outcome } = await connect({ client: { verify: { mode: SSL_VERIFY_NONE, callback: () => false } } });
+  assert.deepEqual([outcome, client.verifyResult], [BOTH_DONE, 1]);
+});
+
 for (const mode of [
   SSL_VERIFY_PEER,
   SSL_VERIFY_FAIL_IF_NO_PEER_CERT,

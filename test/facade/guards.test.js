@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import {
+  connectPair,
   InputError,
   SSL_VERIFY_CLIENT_ONCE,
   SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
@@ -88,6 +89,13 @@ const CONTEXTS = [
   [serverContext, { ciphers: "TLS_AES_256_GCM_SHA384:HIGH" }, "ciphers", /belong in ciphersuites/],
   [clientContext, { ciphers: "HIGH:!TLS_AES_128_GCM_SHA256" }, "ciphers", /belong in ciphersuites/],
   [serverContext, { config: { CipherString: "HIGH:TLS_AES_128_CCM_SHA256" } }, "config.CipherString", /ciphersuites/],
+  [serverContext, { crls: root.crl() }, "verify.mode", /checks would never run/],
+  [serverContext, { clientCAs: root.pem }, "verify.mode", /checks would never run/],
+  [serverContext, { verify: { flags: 32 } }, "verify.mode", /checks would never run/],
+  [clientContext, { verify: { mode: 1 }, config: { VerifyMode: "-Peer" } }, "verify.mode", /undone by/],
+  [clientContext, { minVersion: "TLSv1.3", config: { MinProtocol: "TLSv1.2" } }, "minVersion", /undone by/],
+  [clientContext, { maxVersion: "TLSv1.2", config: { MaxProtocol: "None" } }, "maxVersion", /undone by/],
+  [clientContext, { groups: "X25519", config: { Curves: "P-256" } }, "groups", /undone by/],
   [serverContext, { ciphersuites: "NONSENSE" }, "ciphersuites", /OpenSSL refuses/],
   [serverContext, { groups: "NONSENSE" }, "groups", /OpenSSL refuses/],
   [serverContext, { alpn: "h2" }, "alpn", /must be an array/],
@@ -180,6 +188,23 @@ test("ciphers takes a TLS 1.2 suite by its standard name", async () => {
   const ciphers = "TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256";
   const { client } = await connect({ version: "TLSv1.2", client: { ciphers } });
   assert.equal(client.cipher, "ECDHE-ECDSA-AES128-GCM-SHA256");
+});
+
+test("connectPair names its arguments, and loses nothing to maxUnreadBytes", async () => {
+  await assert.rejects(connectPair(clientContext(), serverContext()), /takes two connections/);
+  const { client, server } = await connect({ server: { maxUnreadBytes: 20_000 } });
+  client.write(new Uint8Array(30_000));
+  await assert.rejects(connectPair(client, server), { code: "ERR_TOO_MUCH_UNREAD" });
+  const ciphertext = client.takeOutgoing();
+  const read = (part) => server.receive(part) ?? server.read().length;
+  assert.equal(read(ciphertext.subarray(0, 17_000)) + read(ciphertext.subarray(17_000)), 30_000);
+});
+
+test("a server without a certificate says so", async () => {
+  for (const version of ["TLSv1.2", "TLSv1.3"]) {
+    const { outcome } = await connect({ version, server: { cert: undefined, key: undefined } });
+    assert.match(outcome.server.error.message, /the server has no certificate/);
+  }
 });
 
 test("config reaches OpenSSL", async () => {

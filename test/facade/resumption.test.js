@@ -83,7 +83,11 @@ for (const version of VERSIONS) {
       [{}, false],
     ]) {
       let asked = 0;
-      const { client } = await again(version, {}, { server, client: { verify: { approve: async () => ++asked > 0 } } });
+      const { client } = await again(
+        version,
+        { client: {} },
+        { server, client: { verify: { approve: async () => ++asked > 0 } } },
+      );
       assert.deepEqual([client.resumed, client.authenticated, asked], [resumed, true, 1]);
     }
   });
@@ -159,6 +163,64 @@ for (const version of VERSIONS) {
     assert.equal(last.outcome.server.error?.verifyResult, 10);
   });
 
+  for (const what of ["intermediate", "CRL"]) {
+    test(`a server resumes, time after time, only until the client's ${what} runs out, under ${version}`, async () => {
+      let now = Date.now();
+      const instance = await init({ now: () => now });
+      const end = new Date(now + 100_000);
+      const issuer = what === "CRL" ? root : root.intermediate("Brief", { notAfter: end });
+      const crls = what === "CRL" ? root.crl({ nextUpdate: end }) : [];
+      const options = { version, instance, client: identity(issuer.leaf("alice")), server: { ...strict, crls } };
+      let last = await connect(options);
+      const seen = [];
+      for (let round = 0; round < 3; round++) {
+        now += 40_000;
+        last = await connect({ ...options, connection: { session: last.client.session } });
+        seen.push(last.outcome.server.error?.verifyResult ?? last.server.resumed);
+      }
+      assert.deepEqual(seen, [true, true, what === "CRL" ? 12 : 10]);
+    });
+  }
+
+  test(`the verify settings can't change in the middle of a resumption under ${version}`, async () => {
+    const options = { version, server: serverContext() };
+    const { session } = (await connect(options)).client;
+    const { client, server } = pair({ ...options, connection: { session } });
+    client.handshake();
+    assert.throws(() => client.setVerify(SSL_VERIFY_PEER, () => false), { code: "ERR_INVALID_STATE" });
+    server.receive(client.takeOutgoing());
+    server.handshake();
+    assert.throws(() => server.setVerify(REQUIRE), { code: "ERR_INVALID_STATE" });
+    assert.deepEqual([await connectPair(client, server), server.resumed], [BOTH_DONE, true]);
+    server.setVerify(REQUIRE);
+    assert.equal(server.verifyMode, REQUIRE);
+  });
+
+  test(`setVerify while approve looks at a saved session gives a full handshake under ${version}`, async () => {
+    const approve = (_, connection) => connection.setVerify(SSL_VERIFY_PEER, () => false) ?? true;
+    const { outcome } = await again(version, {}, { client: { ...client, verify: { approve } } });
+    assert.equal(outcome.client.error.verifyResult, 1);
+  });
+
+  test(`a callback sees the certificate under test as the peer's, not a saved one, under ${version}`, async () => {
+    const seen = [];
+    const callback = (ok, { depth, connection }) =>
+      (depth > 0 || seen.push(connection.peerCertificate.sha256) > 0) && ok;
+    const renewed = intermediate.leaf("localhost");
+    await again(version, {}, { client: { ...client, verify: { callback } }, server: identity(renewed) });
+    assert.deepEqual(seen, [serverLeaf.certificate.sha256, renewed.certificate.sha256]);
+  });
+
+  test(`a session doesn't log another identity in under ${version}`, async () => {
+    const first = { server: { ticketKeys, verify: { mode: SSL_VERIFY_PEER } } };
+    const bob = identity(root.leaf("bob"));
+    const selecting = { client: { selectClientCertificate: () => bob } };
+    const name = async (...both) => (await again(version, ...both)).server.peerCertificate?.commonName;
+    assert.equal(await name(first, { client: bob }), "bob");
+    assert.equal(await name(first, { client: {} }), undefined);
+    assert.equal(await name({ ...first, ...selecting }, { client: {} }), undefined);
+  });
+
   for (const [role, other] of [
     ["client", "server"],
     ["server", "client"],
@@ -178,6 +240,13 @@ for (const version of VERSIONS) {
       assert.equal(outcome[role].error.verifyResult, 10);
     });
   }
+}
+
+for (const change of [{ ciphers: "ECDHE-ECDSA-AES128-GCM-SHA256" }, { config: { Options: "-ExtendedMasterSecret" } }]) {
+  test(`a TLS 1.2 session that no longer suits ${Object.keys(change)} gives a full handshake`, async () => {
+    const { outcome, server } = await again("TLSv1.2", {}, { client: { ...client, ...change } });
+    assert.deepEqual([outcome, server.resumed], [BOTH_DONE, false]);
+  });
 }
 
 test("a damaged session, or one from a later format, is refused by name", async () => {
