@@ -39,17 +39,22 @@ static int set_session_id_context(SSL *ssl, int *alert, void *unused)
     return SSL_set_session_id_context(ssl, SHA256((unsigned char *)text.bytes, text.length, hash), sizeof hash);
 }
 
-static void cap_session_timeout(const SSL *ssl)
+static void cap_session_timeout(SSL *ssl)
 {
+    static const unsigned char never[] = "never resumed";
     const X509 *leaf = SSL_get0_peer_certificate(ssl);
+    SSL_SESSION *session = SSL_get_session(ssl);
     int days, seconds;
+    long left;
 
-    if (leaf != NULL && SSL_get_verify_result(ssl) == X509_V_OK
-        && ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(leaf))) {
-        long left = days * 86400L + seconds;
-
-        if (left < SSL_SESSION_get_timeout(SSL_get_session(ssl)))
-            SSL_SESSION_set_timeout(SSL_get_session(ssl), left > 1 ? left : 1);
+    if (leaf == NULL || SSL_get_verify_result(ssl) != X509_V_OK)
+        return;
+    left = ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(leaf)) ? days * 86400L + seconds : 0;
+    if (left < 1) {
+        SSL_SESSION_set1_id_context(session, never, sizeof never - 1);
+        SSL_set_num_tickets(ssl, 0);
+    } else if (left < SSL_SESSION_get_timeout(session)) {
+        SSL_SESSION_set_timeout(session, left);
     }
 }
 
@@ -57,7 +62,7 @@ static void on_progress(const SSL *ssl, int where, int value)
 {
     (void)value;
     if ((where & SSL_CB_LOOP) != 0 && SSL_get_state(ssl) == TLS_ST_SR_FINISHED)
-        cap_session_timeout(ssl);
+        cap_session_timeout((SSL *)ssl);
 }
 
 void add_library_defaults(side *self)
@@ -70,6 +75,15 @@ void add_library_defaults(side *self)
     SSL_CTX_set_options(self->context, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
     SSL_CTX_set_client_hello_cb(self->context, set_session_id_context, NULL);
     SSL_CTX_set_info_callback(self->context, on_progress);
+}
+
+/*
+ * A bad signature that a server's callback forgives stays on the error queue, and SSL_get_error then reports a failure
+ * for a call that only waits for data.
+ */
+bool only_waits(const SSL *ssl)
+{
+    return SSL_want_read(ssl) && strcmp(SSL_state_string(ssl), "SSLERR") != 0;
 }
 
 /* A session is offered only if its chain would pass now, and with the result that the session holds. */

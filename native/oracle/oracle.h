@@ -53,6 +53,7 @@ void make_connection(side *self);
 /* additions.c */
 void add_library_defaults(side *self);
 void note_trusted(side *self, X509 *anchor, X509_CRL *crl);
+bool only_waits(const SSL *ssl);
 void offer_session(side *client, SSL_SESSION *session);
 
 /* steps.c */

@@ -13,7 +13,7 @@ static bool succeeded(side *self, int result)
 {
     int error = result > 0 ? SSL_ERROR_NONE : SSL_get_error(self->ssl, result);
 
-    if (error != SSL_ERROR_NONE && error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN) {
+    if (error != SSL_ERROR_NONE && error != SSL_ERROR_ZERO_RETURN && !only_waits(self->ssl)) {
         self->failed = true;
         self->reason = first_reason();
     }

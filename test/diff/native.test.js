@@ -78,6 +78,11 @@ const BEYOND_THE_GENERATOR = {
     certificates: { alice: { issuer: "ca", notAfter: "2025-01-01T00:10:00Z" } },
     steps: ["handshake", resume(300), resume(600)],
   }),
+  "an expired client certificate whose error the callback clears": mutual({
+    certificates: { alice: { issuer: "ca", notAfter: "2010-01-01" } },
+    server: { verify: { mode: ["SSL_VERIFY_PEER"], callback: [{ setError: "X509_V_OK", return: true }] } },
+    steps: ["handshake", "resume"],
+  }),
   "a second full handshake": mutual({ steps: ["handshake", "send", "handshake", "resume"] }),
   "record padding": usual({ server: { config: { RecordPadding: "512" } }, steps: ["handshake", "send"] }),
   "RSA-PSS and Ed448 keys": mutual({
