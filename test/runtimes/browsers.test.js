@@ -58,4 +58,15 @@ for (const [browser, open, way] of RUNS) {
   );
 }
 
+test(
+  "Vite 7's dev server without the documented line gives an error that leads to it",
+  async () => {
+    const site = await serve(await viteDev(await installedApp(), "vite-7"));
+    const { crashed } = await openInChromium(site.origin);
+    const [{ failure }] = await Promise.race([site.reports(1), crashed]);
+    assert.match(failure, /\.vite\/deps\/openssl\.wasm.*(HTML page|404).*dev server has moved.*docs\/runtimes\.md/);
+  },
+  WITH_TOOLS,
+);
+
 test.run();

@@ -82,6 +82,20 @@ test(
   WITH_TOOLS,
 );
 
+test(
+  "a bundle that has no import.meta.url says so, and runs when it is given the binary",
+  async () => {
+    const cwd = await installedApp();
+    const args = ["server/commonjs.js", "--bundle", "--format=cjs", "--platform=node", "--outfile=bundle.cjs"];
+    await succeed(await npmTool("esbuild"), args, { cwd });
+    const printed = await succeed(process.execPath, ["bundle.cjs"], { cwd });
+    assert.match(printed, /can't load OpenSSL: the package's binary: .*import\.meta\.url.*init\(\{ wasm \}\)/);
+    const given = await succeed(process.execPath, ["bundle.cjs", `.${DIST}/openssl.wasm`], { cwd });
+    assert.equal(given.trim(), openssl.version);
+  },
+  WITH_TOOLS,
+);
+
 /**
  * Opens an empty page. `start()` calls `init` in it, and gives OpenSSL's version or the error. While `answers` holds
  * handlers, each answers one request for a binary.

@@ -20,6 +20,10 @@ export const quietEnv = () => ({
   NO_COLOR: "1",
 });
 
+/** Deno's permission to read the two binaries, and nothing else. */
+export const READ_BINARIES =
+  "--allow-read=node_modules/libssl-wasm/dist/openssl.wasm,node_modules/libssl-wasm/dist/openssl-stock.wasm";
+
 /** Runs a program that must succeed, and returns what it printed. */
 export async function succeed(command, args, options) {
   const { status, stdout, stderr } = await run(command, args, { env: userEnv, ...options });

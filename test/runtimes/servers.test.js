@@ -1,15 +1,12 @@
 // The runtime-neutral suite, from the packed tarball, outside browsers. Each run also replays the same wire bytes.
 import assert from "node:assert/strict";
-import { join } from "node:path";
 import { test } from "../support/harness.js";
 import { npmTool, WITH_TOOLS } from "../support/tools.js";
-import { start } from "../support/workspace.js";
 import { SEED } from "./app/suite/index.js";
-import { buildWithEsbuild, installedApp, quietEnv, succeed } from "./packed.js";
+import { installedApp, quietEnv, READ_BINARIES, succeed } from "./packed.js";
 import { assertReport, BINARIES, replayHere } from "./report.js";
 import { files, serve } from "./site.js";
-
-const READ_BINARIES = `--allow-read=${BINARIES.map((name) => `node_modules/libssl-wasm/dist/${name}`)}`;
+import { startWorker } from "./workerd.js";
 
 const RUNTIMES = {
   "Node 20": { tool: "node-20", args: () => ["--experimental-websocket"] },
@@ -30,19 +27,6 @@ for (const [name, { tool, args, sockets = true }] of Object.entries(RUNTIMES)) {
     },
     WITH_TOOLS,
   );
-}
-
-/** Returns a function that asks the Worker for a path. */
-async function startWorker() {
-  await buildWithEsbuild("workerd/build.sh");
-  const config = join(await installedApp(), "workerd/config.capnp");
-  const workerd = start(await npmTool("workerd"), ["serve", config, "--control-fd=1"]);
-  const [, port] = await workerd.printed(/"port":(\d+)\D/);
-  return async (path) => {
-    const response = await fetch(`http://127.0.0.1:${port}${path}`);
-    assert.ok(response.ok, response.ok || (await workerd.signalAll("SIGKILL")).stderr);
-    return response.json();
-  };
 }
 
 test(

@@ -1,12 +1,16 @@
 using Workerd = import "/workerd/workerd.capnp";
 
 const config :Workerd.Config = (
-  services = [(name = "main", worker = .worker)],
+  services = [
+    (name = "main", worker = .worker),
+    (name = "peer", external = (address = "127.0.0.1:@PORT@", tcp = ())),
+  ],
   sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "main")],
 );
 
 const worker :Workerd.Worker = (
-  compatibilityDate = "2026-06-01",
+  compatibilityDate = "@DATE@",
+  globalOutbound = "peer",
   modules = [
     (name = "main.js", esModule = embed "out/main.js"),
     (name = "openssl.wasm", wasm = embed "out/openssl.wasm"),

@@ -2,7 +2,9 @@ import * as library from "libssl-wasm";
 import stock from "libssl-wasm/openssl-stock.wasm";
 import * as testing from "libssl-wasm/testing";
 import { runSuite } from "../suite/index.js";
+import { visit } from "../suite/tcp.js";
 import { getOpenssl } from "./openssl.js";
+import { dial } from "./tcp.js";
 
 const failureOf = (started) => started.then(() => "it started", String);
 const EMPTY_MODULE = Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0);
@@ -17,6 +19,7 @@ function connectSockets() {
 
 export default {
   async fetch(request) {
+    if (request.url.endsWith("/tcp")) return Response.json(await visit(await request.json(), dial));
     if (request.url.endsWith("/mistakes")) {
       return Response.json({
         atTopLevel,
