@@ -2,6 +2,5 @@
 // The build copies this file to the top of dist/, beside them, so that a bundle whose bundler leaves
 // these URLs alone looks for them in its own folder, and never in one above it.
 export function bundledUrl(simd) {
-  if (!import.meta.url) throw new Error("this bundle has no import.meta.url, as it isn't an ES module");
   return simd ? new URL("./openssl.wasm", import.meta.url) : new URL("./openssl-stock.wasm", import.meta.url);
 }
