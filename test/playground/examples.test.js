@@ -54,8 +54,8 @@ test("each faulty preset marks its certificate, lists the calls and ends at the 
 });
 
 test("a client without a certificate is refused only under FAIL_IF_NO_PEER_CERT, with each version's alert", async () => {
-  const playground = await open({ hash: "#no-client-certificate" });
-  const shown = await playground.settled();
+  const playground = await open();
+  const shown = await playground.press("No client certificate");
   assert.equal(shown.title, "The server required a certificate and got none");
   assert.deepEqual([shown.server.marked, shown.server.calls], [["No certificate"], []]);
   assert.ok(shown.ladder.includes("client sends Certificate empty"));

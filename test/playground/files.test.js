@@ -15,7 +15,9 @@ const PASSES = "The server’s chain passes";
 const SERVER_VERIFIED = "Connected: the server is verified";
 
 test("a chain without its key is checked, and the key adds the handshake with the same calls", async () => {
-  const playground = await open({ hash: "#wrong-host" });
+  const playground = await open();
+  await playground.press("Too deep");
+  await playground.set({ "client.depth": "0" });
   const alone = await playground.drop({ "fullchain.pem": serverLeaf.cert });
   assert.deepEqual([alone.client.errors, alone.client.marked], [[20], ["Test Intermediate"]]);
   assert.match(alone.client.text, /against Mozilla’s roots/);

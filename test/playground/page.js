@@ -18,6 +18,7 @@ test.run = anyTest.run;
 
 let site;
 let browser;
+let shared;
 let closing;
 
 async function host() {
@@ -28,39 +29,64 @@ async function host() {
 }
 
 /** A file's tests share a browser, which is closed when no test has followed for a moment. */
-export async function newPage(options = {}) {
+async function keepBrowser() {
   clearTimeout(closing);
   after(() => {
     closing = setTimeout(() => {
       browser?.close();
-      browser = undefined;
+      browser = shared = undefined;
     }, 500);
   });
   browser ??= await launchChromium();
   site ??= await host();
+}
+
+async function blankPage(options) {
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
-  after(() => page.close());
   page.setDefaultTimeout(PATIENCE);
+  return page;
+}
+
+/** A page of the test's own that has loaded nothing. `options` are those of Playwright's `newPage`. */
+export async function newPage(options) {
+  await keepBrowser();
+  const page = await blankPage(options);
+  after(() => page.close());
   return { page, site };
 }
 
-/** Opens the page, by default from the tests' own site. `options` are those of Playwright's `newPage`. */
-export async function open({ hash = "", url, ...options } = {}) {
-  const { page, site } = await newPage(options);
-  const address = url ?? site;
+async function load(page, address) {
   const mishaps = [];
   let loaded = false;
   page.on("pageerror", (error) => mishaps.push(error.stack));
   page.on("console", (message) => message.type() === "error" && mishaps.push(message.text()));
   page.on("request", (request) => {
-    if (loaded || !request.url().startsWith(address)) mishaps.push(`requested ${request.url()}`);
+    if (loaded || !request.url().startsWith(address.split("#")[0])) mishaps.push(`requested ${request.url()}`);
   });
-  await page.goto(address + hash);
+  await page.goto(address);
   const playground = new Playground(page, mishaps);
   await playground.settled();
   loaded = true;
-  after(() => assert.deepEqual(mishaps, []));
   return playground;
+}
+
+function watched(playground) {
+  after(() => assert.deepEqual(playground.mishaps.splice(0), []));
+  return playground;
+}
+
+/** The playground in a page of the test's own, by default from the tests' site. */
+export async function openAnew({ url, ...options } = {}) {
+  const { page } = await newPage(options);
+  return watched(await load(page, url ?? site));
+}
+
+/** The playground on its first example. Loading takes longer than most tests, so a file's tests share this page. */
+export async function open() {
+  await keepBrowser();
+  if (shared) await shared.press("Working");
+  else shared = await load(await blankPage(), site);
+  return watched(shared);
 }
 
 /** Runs in the page. */
@@ -109,7 +135,10 @@ class Playground {
   }
 
   async press(name) {
-    await this.page.getByRole("button", { name, exact: true }).dispatchEvent("click");
+    await this.page.evaluate((name) => {
+      const buttons = [...document.querySelectorAll("button")];
+      buttons.find((button) => (button.ariaLabel ?? button.textContent) === name).click();
+    }, name);
     return this.settled();
   }
 

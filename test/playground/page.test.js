@@ -1,15 +1,17 @@
 // Serving, privacy, the keyboard, colours and small screens.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { after } from "../support/harness.js";
 import { intermediate, root, serverLeaf } from "../support/tls.js";
 import { ROOT, run, start } from "../support/workspace.js";
-import { newPage, open, PHONE, test } from "./page.js";
+import { newPage, open, openAnew, PHONE, test } from "./page.js";
 
 const SERVE = join(ROOT, "playground/serve.js");
 
-test("serve.js serves the page on loopback, and no file of the checkout", async () => {
+test("serve.js serves the page on loopback, at the preset in its address, and no file of the checkout", async () => {
   const [url] = await start(process.execPath, [SERVE, "--port", "0"]).printed(/http:\/\/127\.0\.0\.1:\d+\//);
-  assert.equal((await (await open({ url })).settled()).tone, "good");
+  const playground = await openAnew({ url: `${url}#wrong-host` });
+  assert.deepEqual((await playground.settled()).client.errors, [62]);
   for (const link of ["LICENSE", "LICENSE-OpenSSL.txt"]) assert.match(await (await fetch(url + link)).text(), /Apache/);
   assert.equal((await fetch(`${url}package.json`)).status, 404);
 });
@@ -26,6 +28,7 @@ test("once loaded it works offline, and its own policy forbids a request", async
   const fetched = await page.evaluate(() => fetch("LICENSE").then(Boolean, () => false));
   assert.equal(fetched, false);
   await page.context().setOffline(true);
+  after(() => page.context().setOffline(false));
   assert.deepEqual((await playground.press("Expired")).client.errors, [10]);
   assert.deepEqual((await playground.drop({ "site.pem": serverLeaf.cert + serverLeaf.key })).client.errors, [20]);
   for (const mishap of mishaps.splice(0)) assert.match(mishap, /Content.Security.Policy/);
@@ -40,8 +43,9 @@ test("it says so when the host lacks the binary", async () => {
 });
 
 test("Tab reaches every control, each has a name, and the focus is in sight", async () => {
-  const playground = await open({ viewport: { width: 1280, height: 640 } });
+  const playground = await open();
   const { page } = playground;
+  await page.setViewportSize({ width: 1280, height: 640 });
   await playground.drop({ "site.pem": serverLeaf.cert + root.pem, "a.crl": intermediate.crl() });
   await playground.set({ "server.mode": ["SSL_VERIFY_PEER"] });
   const stops = await page.evaluateHandle(() => {
@@ -74,7 +78,8 @@ test("the keyboard alone chooses a preset, changes a setting, pastes and removes
     return playground.settled();
   };
   const focused = () => page.evaluate(() => document.activeElement.id);
-  assert.deepEqual((await keys("Tab", "Tab", "Tab", "Enter")).client.errors, [10]);
+  await page.focus("#skip");
+  assert.deepEqual((await keys("Tab", "Tab", "Enter")).client.errors, [10]);
   assert.ok((await keys(...Array(9).fill("Tab"), "ArrowRight")).ladder.includes("server sends ServerHelloDone"));
 
   await keys("Shift+Tab", "Enter");
@@ -124,7 +129,7 @@ test("it follows the system's light or dark, and all text is legible in both", a
 });
 
 test("on a phone nothing sticks out sideways, and the verdict stays in sight of the settings", async () => {
-  const playground = await open(PHONE);
+  const playground = await openAnew(PHONE);
   const { page } = playground;
   const fits = async () =>
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.viewport.width);
