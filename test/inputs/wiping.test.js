@@ -123,4 +123,14 @@ for (const maxVersion of VERSIONS) {
   });
 }
 
+test("free() clears the C stack, where a search can't know what forms of a secret to look for", async () => {
+  const instance = await init();
+  // The stack is the first 512 KiB of memory. The wipe's own frame is at its top.
+  const stackIsClear = () => instance.runtime.heap.view(0, 512 * 1024 - 64).every((byte) => byte === 0);
+  const free = await converse(instance, identity(clientLeaf), identity(rsa));
+  assert.equal(stackIsClear(), false);
+  free();
+  assert.equal(stackIsClear(), true);
+});
+
 test.run();
