@@ -1,5 +1,5 @@
 // Writes the DER that no tool would: huge CRLs at speed, and encrypted files that ask for any cost.
-import { sign } from "node:crypto";
+import { createHash, createHmac, sign } from "node:crypto";
 
 export function tlv(tag, ...parts) {
   const body = Buffer.concat(parts);
@@ -77,6 +77,22 @@ export const p12 = {
   crl: (der) => bag(4, sequence(oid(`${PKCS}091701`), explicit(octets(der)))),
   nested: (...bags) => bag(6, sequence(...bags)),
   mac: (iterations) => sequence(sequence(SHA256, octets(Buffer.alloc(32))), SALT, integer(iterations)),
+  /** A good MAC for an absent password, whose key is one hash of the purpose and the salt. The empty one adds a block. */
+  macWithoutPassword(safes) {
+    const key = createHash("sha256").update(Buffer.alloc(64, 3)).update(Buffer.alloc(64)).digest();
+    return sequence(
+      sequence(
+        SHA256,
+        octets(
+          createHmac("sha256", key)
+            .update(sequence(...safes))
+            .digest(),
+        ),
+      ),
+      SALT,
+      integer(1),
+    );
+  },
   pbmac1: (iterations) =>
     sequence(
       sequence(

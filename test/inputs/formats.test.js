@@ -208,6 +208,13 @@ for (const [name, options] of Object.entries(PKCS12)) {
   });
 }
 
+test("PKCS#12 is read with an absent password, which derives other keys than the empty one", () => {
+  const safes = [p12.safe(p12.leaf(leafDer), p12.certificate(caDer), p12.key(derOf(key)))];
+  const pkcs12 = p12.file(safes, p12.macWithoutPassword(safes));
+  for (const passphrase of [undefined, ""]) assert.deepEqual(chainOf({ pkcs12, passphrase }), CHAIN);
+  refused({ pkcs12, passphrase: "other" }, "pkcs12", /the passphrase is wrong/);
+});
+
 test("PKCS#12 is read in any wrapping, and as cert or key", async () => {
   const file = await exported("-legacy", "pw");
   for (const change of Object.values(BINARY))

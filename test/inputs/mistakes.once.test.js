@@ -3,7 +3,7 @@ import { createPrivateKey, createPublicKey } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { test } from "../support/harness.js";
 import { clientLeaf, intermediate, root, serverLeaf } from "../support/tls.js";
-import { derOf, encryptedKey, oid, p12, pem, schemes, sequence } from "./der.js";
+import { derOf, encryptedKey, integer, octets, oid, p12, pem, schemes, sequence } from "./der.js";
 import { certificatesOf, hashes, native, refused } from "./support.js";
 import { ENCODINGS, VARIABLES, WRAPPERS } from "./wrappings.js";
 
@@ -82,6 +82,12 @@ const WRONG_PLACE = [
     { cert, key: clientLeaf.key },
     "key",
     /does not match any of the 2 certificates.*CN=localhost/,
+  ],
+  [
+    "a key of an unknown type",
+    { cert, key: sequence(integer(0), sequence(oid("2a03")), octets(der)) },
+    "key",
+    /type that this OpenSSL doesn't know/,
   ],
   ["no key", { cert }, "key", /is missing/],
   ["no certificate", { key }, "cert", /is missing/],

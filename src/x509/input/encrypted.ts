@@ -81,8 +81,12 @@ export function keyFromPkcs8(reading: Reading, place: Place, info: Ptr<"PKCS8_PR
   if (reading.shim.shim_exponentiation_size(info) > MAX_DSA_BYTES)
     throw place.refuse(`is a DSA or DH key past the limit of ${grouped(MAX_DSA_BYTES)} bytes: use an RSA or EC key`);
   const key = reading.shim.EVP_PKCS82PKEY(info);
-  if (!key) throw reading.damaged(place, "OpenSSL can't read the key in it");
-  return reading.scope.own(key, reading.sys.EVP_PKEY_free);
+  if (key) return reading.scope.own(key, reading.sys.EVP_PKEY_free);
+  const errors = takeErrors(reading.sys);
+  throw place.refuse(
+    `holds a key that is damaged, or of a type that this OpenSSL doesn't know (${causeOf(errors)}): get a fresh copy, or use another type`,
+    { queue: entriesOf(errors) },
+  );
 }
 
 /** The caller has charged for it. */
