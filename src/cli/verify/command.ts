@@ -3,7 +3,7 @@ import { InputError, quote } from "../../errors.js";
 import { Scope, scoped } from "../../scope.js";
 import { readCertificates, readCrls } from "../../x509/input.js";
 import type { Arguments } from "../arguments.js";
-import { type Command, EXIT, UsageError } from "../command.js";
+import { type Command, EXIT } from "../command.js";
 import { PASS_FLAG, readBytes, readPassphrase, readStdin, startOpenSSL, WASM_FLAG, withOwnAdvice } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { check, copies, type Settings } from "./check.js";
@@ -20,7 +20,7 @@ function distinguishingId(option: string): Uint8Array {
   const [, kind, value = ""] = /^(distid|hexdistid):(.*)$/s.exec(option) ?? [];
   if (kind === "distid") return Buffer.from(value);
   if (kind && /^(:*[\da-f]{2})+:*$/i.test(value)) return Buffer.from(value.replaceAll(":", ""), "hex");
-  throw new UsageError(`-vfyopt must be distid:TEXT or hexdistid:HEX, not ${quote(option)}`);
+  throw new InputError("-vfyopt", `must be distid:TEXT or hexdistid:HEX, not ${quote(option)}`);
 }
 
 function setDistinguishingId(scope: Scope, x509: Ptr<"X509">, id: Uint8Array): void {
@@ -54,7 +54,6 @@ function readSettings(
 
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   args.forbid("trusted", "CAfile", "CApath", "CAstore");
-  const id = args.all("vfyopt").map(distinguishingId).at(-1);
   const passphrase = readPassphrase(args, terminal);
   const files = new TrustFiles(terminal);
   const { runtime } = await startOpenSSL(args, files);
@@ -72,7 +71,8 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     scoped(runtime, (scope) => {
       const [first = null, ...rest] = readCertificates(scope, file, bytes, passphrase);
       const leaf = scope.must(first);
-      if (id) setDistinguishingId(scope, leaf, id);
+      // OpenSSL reads these for each certificate, so a bad one fails the certificate, not the command line.
+      for (const option of args.all("vfyopt")) setDistinguishingId(scope, leaf, distinguishingId(option));
       scope.sys.ERR_clear_error();
       return { ...check(scope, settings, leaf), file, ignored: rest.length, sources };
     });

@@ -5,6 +5,7 @@ import type { Runtime } from "../../../bindings/runtime.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { inputRefused } from "../../error-queue.js";
 import { InputError } from "../../errors.js";
+import { platformRoots } from "../../node/roots.js";
 import { type Scope, scoped } from "../../scope.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import { type Input, readCrls, readTrust } from "../../x509/input.js";
@@ -73,7 +74,8 @@ export class TrustFiles implements FileSource {
 }
 
 function readDefaultFile(scope: Scope, terminal: Terminal): Anchors | undefined {
-  const path = terminal.env.SSL_CERT_FILE ?? "/etc/ssl/certs/ca-certificates.crt";
+  const path = terminal.env.SSL_CERT_FILE;
+  if (path === undefined) return readOrWarn(terminal, () => readAnchors(scope, "the system's roots", platformRoots()));
   if (!existsSync(path)) return undefined;
   return readOrWarn(terminal, () => {
     const bytes = readBytes(path, path);

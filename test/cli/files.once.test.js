@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { createPrivateKey } from "node:crypto";
 import { pathToFileURL } from "node:url";
+import { platformRoots } from "../../dist/src/node/roots.js";
 import { native } from "../inputs/support.js";
 import { test } from "../support/harness.js";
 import { intermediate, root, serverLeaf } from "../support/tls.js";
@@ -78,6 +79,13 @@ test("a damaged file in a hashed folder gets a warning, and trusts nothing", asy
   const { status, stderr } = await cli("verify -CApath hashed leaf.pem");
   assert.equal(status, 2);
   assert.match(stderr, /^warning: ignoring hashed\/\w{8}\.0: .*damaged/);
+});
+
+test("without SSL_CERT_FILE, the default file is the system's roots", async () => {
+  workIn({ "public-root.pem": /-+BEGIN.*?END CERTIFICATE-+/s.exec(platformRoots().join("\n"))[0] });
+  const statusWith = async (flags) =>
+    (await cli(`verify -no_check_time ${flags} public-root.pem`, { env: { SSL_CERT_FILE: undefined } })).status;
+  assert.deepEqual([await statusWith(""), await statusWith("-no-CAfile")], [0, 2]);
 });
 
 test("an empty name is refused, since OpenSSL would check nothing", async () => {
