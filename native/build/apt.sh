@@ -8,8 +8,9 @@ private_apt() {
   # The machine's proxy and mirror settings apply; its update hooks, which write to system folders, don't.
   apt-config dump | grep -Ev '^(APT::Update::|DPkg::|Dir)' >"$state/apt.conf"
   printf 'Dir::Etc::parts "%s";\nDir::Etc::main "/dev/null";\n' "$state/conf" >>"$state/apt.conf"
+  # Run as root, apt would download as its own user, who may not be able to reach the cache. Others stay who they are.
   APT_CONFIG=$state/apt.conf apt-get -q -o Dir::State::lists="$state/lists" -o Dir::Cache="$state/cache" \
-    -o Debug::NoLocking=1 -o APT::Sandbox::User="$(id -un)" -o Acquire::Languages=none -o Acquire::Retries=2 "$@"
+    -o Debug::NoLocking=1 -o APT::Sandbox::User=root -o Acquire::Languages=none -o Acquire::Retries=2 "$@"
 }
 
 # unpack_debian_packages PACKAGE...: unpacks them into ./root, with each dependency that the system lacks.

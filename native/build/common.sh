@@ -32,6 +32,8 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 [ -n "${XDG_CACHE_HOME:-}${HOME:-}" ] || die "there is no place for the cache: HOME isn't set." "Set XDG_CACHE_HOME to a folder."
 CACHE=$(absolute "${XDG_CACHE_HOME:-$HOME/.cache}")/libssl-wasm
 [[ $CACHE != *:* ]] || die "the cache can't be $CACHE: a folder with a colon can't go on PATH." "Set XDG_CACHE_HOME to another."
+[[ $CACHE != *[\'\"]* ]] || die "the cache can't be $CACHE: OpenSSL's Configure fails in a folder with a quotation mark or apostrophe." \
+  "Set XDG_CACHE_HOME to another."
 
 JOBS=${JOBS:-$(getconf _NPROCESSORS_ONLN)}
 [[ $JOBS =~ ^[1-9][0-9]*$ ]] || die "JOBS must be a number from 1 up, not '$JOBS'."

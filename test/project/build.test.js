@@ -116,17 +116,15 @@ for (const [fault, path, cure] of [
 for (const [fault, args, env, message] of [
   ["JOBS=0", [], { JOBS: "0" }, /JOBS must be a number from 1 up/],
   ["a cache with a colon", [], { XDG_CACHE_HOME: "a:b" }, /colon.*\n.*XDG_CACHE_HOME/],
+  ["a cache with an apostrophe", [], { XDG_CACHE_HOME: "O'Brien" }, /apostrophe.*\n.*XDG_CACHE_HOME/],
   ["no place for the cache", [], { XDG_CACHE_HOME: "", HOME: "" }, /HOME isn't set.*\n.*XDG_CACHE_HOME/],
-  [
-    "a cache that can't be made",
-    ["source"],
-    { XDG_CACHE_HOME: "check out/build.sh" },
-    /can't write to.*\n.*XDG_CACHE_HOME/,
-  ],
+  ["a cache that can't be made", ["source"], { XDG_CACHE_HOME: "a file" }, /can't write to.*\n.*XDG_CACHE_HOME/],
   ["an unknown command", ["clean"], {}, /^usage: /],
 ]) {
   test(`the build refuses ${fault}`, async () => {
-    const { status, stderr } = await copyCheckout().build(args, { PATH: pathWith(), ...env }).ended;
+    const { home, build } = copyCheckout();
+    writeFiles(home, { "a file": "" });
+    const { status, stderr } = await build(args, { PATH: pathWith(), ...env }).ended;
     assert.notEqual(status, 0);
     assert.match(stderr, message);
   });

@@ -14,8 +14,8 @@ const SLOW_ENTRIES = /^(source|toolchain|openssl|kernels|roots)-/;
  * `build(args, env)` starts build.sh from the folder above the checkout, and returns what `start` does.
  */
 export function copyCheckout({ warm = false } = {}) {
-  const home = join(temporaryFolder(), "Zoë's files (2)");
-  const [checkout, cacheHome] = [join(home, "check out"), join(home, "my cache")];
+  const home = join(temporaryFolder(), "my files (2)");
+  const [checkout, cacheHome] = [join(home, "Zoë's checkout"), join(home, "my cache")];
   const cache = join(cacheHome, "libssl-wasm");
   mkdirSync(cache, { recursive: true });
   for (const name of SOURCES) {

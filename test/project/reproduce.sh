@@ -7,12 +7,13 @@ cd "$(dirname "$0")/../.."
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-elsewhere="$scratch/Zoë's files (2)"
-mkdir -p "$elsewhere/checkout"
-git ls-files -z --cached --others --exclude-standard -- . ':!openssl' | tar -cf - --null -T - | tar -xf - -C "$elsewhere/checkout"
-XDG_CACHE_HOME="$elsewhere/cache" TZ=Pacific/Auckland "$elsewhere/checkout/build.sh"
+elsewhere="$scratch/my files (2)"
+checkout="$elsewhere/Zoë's checkout"
+mkdir -p "$checkout"
+git ls-files -z --cached --others --exclude-standard -- . ':!openssl' | tar -cf - --null -T - | tar -xf - -C "$checkout"
+XDG_CACHE_HOME="$elsewhere/cache" TZ=Pacific/Auckland "$checkout/build.sh"
 
 for binary in dist/openssl.wasm dist/openssl-stock.wasm; do
-  cmp "$binary" "$elsewhere/checkout/$binary"
+  cmp "$binary" "$checkout/$binary"
   echo "the same bytes: $binary"
 done
