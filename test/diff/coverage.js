@@ -49,12 +49,22 @@ export class Coverage {
   add({ status, scenario, traces }) {
     if (status !== "agreed") return;
     const { steps } = traces[0];
-    for (const event of new Set(steps.flatMap((step) => [...eventsOf(scenario, step)])))
-      this.counts.set(event, (this.counts.get(event) ?? 0) + 1);
+    for (const event of new Set(steps.flatMap((step) => [...eventsOf(scenario, step)]))) this.#count(event, 1);
     for (const { hex } of steps.flatMap((step) => step.wire)) {
       this.records++;
       this.bytes += hex.length / 2;
     }
+  }
+
+  /** Takes in what another thread counted. */
+  merge({ counts, records, bytes }) {
+    for (const [event, count] of counts) this.#count(event, count);
+    this.records += records;
+    this.bytes += bytes;
+  }
+
+  #count(event, more) {
+    this.counts.set(event, (this.counts.get(event) ?? 0) + more);
   }
 
   get missing() {
