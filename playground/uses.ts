@@ -49,11 +49,13 @@ export function hostOf(certificate: Certificate): string {
   return "";
 }
 
+const looksLikeHost = (certificate: Certificate): boolean => /^localhost$|[.:]/.test(hostOf(certificate));
+
 /** CA:TRUE doesn't settle it: `openssl req -x509` puts that in a server's own certificate, and version 1 roots lack it. */
 function leavesOf({ certificates }: Contents, all: Certificate[]): Certificate[] {
   return certificates.filter((certificate) => {
     if (!isSelfIssued(certificate)) return !certificate.isCA;
-    const namesHost = hostNames(certificate).length > 0 || /^localhost$|\./.test(hostOf(certificate));
+    const namesHost = hostNames(certificate).length > 0 || looksLikeHost(certificate);
     const issues = all.some((other) => other.issuer === certificate.subject && !isSelfIssued(other));
     return certificates.length === 1 && !issues && (!certificate.isCA || namesHost);
   });
@@ -61,12 +63,14 @@ function leavesOf({ certificates }: Contents, all: Certificate[]): Certificate[]
 
 const allCertificates = (files: ReadFile[]): Certificate[] => files.flatMap(({ certificates }) => certificates);
 
-function likelyUse(file: ReadFile, all: Certificate[]): Use {
-  const isClients = /(^|[^a-z])client/i.test(file.name);
+function likelyUse(file: ReadFile, files: ReadFile[]): Use {
+  const all = allCertificates(files);
+  const leaves = leavesOf(file, all);
+  const isPersons =
+    leaves.length > 0 && !leaves.some(looksLikeHost) && files.some((each) => leavesOf(each, all).some(looksLikeHost));
+  const isClients = isPersons || /(^|[^a-z])client/i.test(file.name);
   const isTrust =
-    (file.certificates.some(isSelfIssued) || file.crls.length > 0) &&
-    file.keys.length === 0 &&
-    leavesOf(file, all).length === 0;
+    (file.certificates.some(isSelfIssued) || file.crls.length > 0) && file.keys.length === 0 && leaves.length === 0;
   if (isTrust) return isClients ? "serverTrust" : "clientTrust";
   return isClients ? "client" : "server";
 }
@@ -85,10 +89,16 @@ function certificateOfKey({ runtime }: OpenSSL, cert: Certificate[], key: string
 
 /** Guesses again for each file but those whose use was chosen, since one file can tell what another is. */
 export function sorted(openssl: OpenSSL, given: (ReadFile | OwnFile)[]): OwnFile[] {
-  const all = allCertificates(given);
-  const files: OwnFile[] = given.map((file) =>
-    "use" in file && file.chosen ? file : { ...file, use: likelyUse(file, all) },
+  const guessed: OwnFile[] = given.map((file) =>
+    "use" in file && file.chosen ? file : { ...file, use: likelyUse(file, given) },
   );
+  // A key by itself goes where its certificate is.
+  const files = guessed.map((file) => {
+    const [key] = file.keys;
+    if (file.chosen || key === undefined || file.certificates.length > 0) return file;
+    const fits = (use: Use) => certificateOfKey(openssl, contentsFor(guessed, use).certificates, key);
+    return { ...file, use: [file.use, ...ROLES].find(fits) ?? file.use };
+  });
   // What looks like a root is a side's own certificate if that side has its key and nothing else.
   return files.map((file) => {
     const owner = ROLES.find((role) => {

@@ -54,9 +54,13 @@ function ofFailure(sys: Sys, { verifications, plan }: Report, step: Step): Verdi
     const detail = sentence(errorText(sys, verifyResult)) + alert;
     return { tone: "bad", title: `The ${role} refused the ${peerOf(role)}’s certificate`, detail };
   }
+  // Both sides have OpenSSL's default algorithms, so nothing but the key can be the cause.
+  const cause = /^no (shared cipher|suitable signature)/.test(reason ?? "")
+    ? " This version of TLS can’t use the server’s type of key with OpenSSL’s default algorithms."
+    : "";
   const gotNone = reason === "peer did not return a certificate";
   const title = gotNone ? "The server required a certificate and got none" : `The ${role} ended the handshake`;
-  return { tone: "bad", title, detail: sentence(reason ?? "OpenSSL gave no reason") + alert };
+  return { tone: "bad", title, detail: sentence(reason ?? "OpenSSL gave no reason") + cause + alert };
 }
 
 /** What to change, by OpenSSL's reason for not starting the step. */

@@ -7,9 +7,9 @@ const FILE_NAMES = { typescript: "playground.mts", scenario: "scenario.json" };
 const USE = {
   typescript: ["Run it where libssl-wasm is installed: ", "node playground.mts", " (before Node 22.18, name it .mjs)."],
   scenario: [
-    "Give it to runScenario, or compare two engines on it: ",
-    "libssl-wasm diff wasm node-tls scenario.json",
-    "",
+    "Run it with ",
+    "runScenario",
+    " from libssl-wasm/testing, or give it to libssl-wasm diff to compare two TLS libraries.",
   ],
 };
 type Kind = keyof typeof FILE_NAMES;

@@ -18,9 +18,9 @@ function rung(sys: Sys, report: Report, step: Step, { from, type, alert }: Messa
   if (alert !== undefined) detail = alertText(sys, alert);
   else if (type === "Certificate") {
     const check = report.verifications.find(({ verifier }) => verifier !== from)?.check;
-    const isEmpty = !check || step[peerOf(from)].callbacks.length === 0;
-    if (!isEmpty) detail = check.sent.length === 1 ? "leaf only" : `chain of ${check.sent.length}`;
-    else if (!report.plan[from].identity) detail = "empty";
+    const signs = step.messages.some((other) => other.from === from && other.type === "CertificateVerify");
+    if (from === "client" && !signs) detail = "empty";
+    else if (check) detail = check.sent.length === 1 ? "leaf only" : `chain of ${check.sent.length}`;
   }
   const weight = alert !== undefined ? "alert" : /^Certificate(Request)?$/.test(type) ? "major" : "";
   return element(
@@ -54,8 +54,7 @@ function rungs(sys: Sys, report: Report, step: Step): Child {
 
 export function ladder(sys: Sys, report: Report): Child {
   if (!report.steps) {
-    const hint =
-      "A side proves that its certificate is its own by signing with the key, so no handshake can be made without it. Checking a chain needs no key: the callback’s calls here are those that a handshake would make.";
+    const hint = "A chain can be checked without one. The calls above are those that a handshake would make.";
     return element(
       "div",
       { class: "no-ladder" },

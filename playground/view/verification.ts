@@ -60,7 +60,10 @@ function callTable(sys: Sys, caption: string, calls: CallbackCall[]): HTMLElemen
   return element("table", { class: "calls" }, element("caption", {}, caption), head, element("tbody", {}, rows));
 }
 
-function noCertificate(required: boolean): Child {
+function noCertificate(required: boolean, hasOne: boolean): Child {
+  const fix = hasOne
+    ? "The client has one, but can’t use its type of key here. Use TLS 1.3, or a key such as P-256 or RSA."
+    : "Give the client a certificate, or turn that flag off.";
   const absent = absentLink("No certificate", "the client’s Certificate message was empty", required ? "faulty" : "");
   const words = required
     ? [
@@ -70,12 +73,7 @@ function noCertificate(required: boolean): Child {
           { class: "problem" },
           "The server requires a certificate, and the client sent none. The callback never ran.",
         ),
-        element(
-          "p",
-          { class: "fix" },
-          element("strong", {}, "Fix: "),
-          "Give the client a certificate, or turn that flag off.",
-        ),
+        element("p", { class: "fix" }, element("strong", {}, "Fix: "), fix),
       ]
     : element(
         "p",
@@ -95,7 +93,8 @@ function unchecked({ plan, steps = [] }: Report, { verifier }: Verification): Ch
     steps.some(({ messages }) => messages.some((message) => message.from === from && message.type === type));
   if (verifier === "server") {
     if (mode.length === 0) return note("Under SSL_VERIFY_NONE it asks for no certificate.");
-    if (sent("client", "Certificate")) return noCertificate(mode.includes("SSL_VERIFY_FAIL_IF_NO_PEER_CERT"));
+    if (sent("client", "Certificate"))
+      return noCertificate(mode.includes("SSL_VERIFY_FAIL_IF_NO_PEER_CERT"), plan.client.identity !== undefined);
     if (steps[0]?.server.verdict === "ok" && !sent("server", "CertificateRequest"))
       return note("With POST_HANDSHAKE it asks for nothing in the handshake, and it hasn’t asked since.");
   }

@@ -10,7 +10,6 @@ import { npmTool } from "../support/tools.js";
 import { ROOT, run, temporaryFolder, writeFiles } from "../support/workspace.js";
 import { open, test } from "./page.js";
 
-const CLI = join(ROOT, "dist/src/cli/main.js");
 const ROLES = ["client", "server"];
 const ENDINGS = { done: "connected", ok: "connected", declined: "connected", failed: "failed" };
 
@@ -80,7 +79,8 @@ async function checkScenario({ shown, scenario }) {
     // The picture comes from a verification of its own, which must find what the handshake found.
     const { verifyResult } = steps.at(-1)[role];
     if (calls.length > 0) assert.equal(shown[role].errors.length > 0, verifyResult !== 0, scenario);
-    if (verifyResult !== 0) assert.ok(shown[role].errors.includes(verifyResult), scenario);
+    // Error 21 follows a forgiven 20, and shares its explanation.
+    if (verifyResult !== 0) assert.ok(shown[role].errors.includes(verifyResult === 21 ? 20 : verifyResult), scenario);
   }
 }
 
@@ -154,24 +154,22 @@ test("the code for users' files does what the page shows, and holds none of thei
   await checkAll(cases);
 });
 
-test("a private key is saved but never shown, and what is saved runs with the page's command", async () => {
+test("a private key is saved but never shown, and what is saved runs as the page says", async () => {
   const playground = await open();
   const { page } = playground;
-  await playground.drop({ "site.pem": serverLeaf.cert + serverLeaf.key, "ca.pem": root.pem });
+  const shown = await playground.drop({ "site.pem": serverLeaf.cert + serverLeaf.key, "ca.pem": root.pem });
   const secret = serverLeaf.key.split("\n")[1];
   const cwd = project();
-  const programs = { node: [await npmTool("node-lts")], "libssl-wasm": [process.execPath, CLI] };
-  for (const kind of ["TypeScript", "Scenario file"]) {
+  for (const kind of ["Scenario file", "TypeScript"]) {
     await page.getByRole("radio", { name: kind }).check();
     assert.ok(!(await page.content()).includes(secret));
     assert.match(await page.innerText("#code-note"), /holds your private key/);
     const [download] = await Promise.all([page.waitForEvent("download"), page.click("#save")]);
-    const saved = join(cwd, download.suggestedFilename());
-    await download.saveAs(saved);
-    assert.ok(readFileSync(saved, "utf8").includes(secret));
-    const [name, ...args] = (await page.innerText("#code-use code")).split(" ");
-    await succeeds(cwd, ...programs[name], ...args);
+    await download.saveAs(join(cwd, download.suggestedFilename()));
   }
+  await checkScenario({ shown, scenario: readFileSync(join(cwd, "scenario.json"), "utf8") });
+  const [, file] = /^node (.*)/.exec(await page.innerText("#code-use code"));
+  checkProgram({ shown }, await succeeds(cwd, await npmTool("node-lts"), file));
 });
 
 test.run();

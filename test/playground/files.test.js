@@ -140,6 +140,46 @@ test("a key that doesn't fit, or that TLS won't take, leaves the chain to be che
   assert.match(replaced.handshake, /server can’t start with its certificate/);
 });
 
+test("a key of a type that the version can't use is named as the cause", async () => {
+  const playground = await open();
+  const { cert, key } = intermediate.leaf("localhost", { key: "ML-DSA-44" });
+  assert.equal((await playground.drop({ "site.pem": cert + key, "ca.pem": root.pem })).title, SERVER_VERIFIED);
+  assert.match((await playground.set({ version: "TLSv1.2" })).detail, /can’t use the server’s type of key/);
+
+  await playground.dropAfresh({ "client.pem": cert + key, "ca.pem": root.pem });
+  const { server, ladder } = await playground.set({ version: "TLSv1.2" });
+  assert.match(server.fixes[0], /can’t use its type of key/);
+  assert.ok(ladder.includes("client sends Certificate empty"));
+});
+
+test("a folder's worth of files is sorted by what they hold", async () => {
+  const playground = await open();
+  const alice = intermediate.leaf("alice");
+  const { title, client, server } = await playground.drop({
+    "alice.crt": alice.cert,
+    "alice.key": alice.key,
+    "ca.crt": root.pem,
+    "ca.key": root.key,
+    "cert.pem": serverLeaf.pem,
+    "chain.pem": intermediate.pem,
+    "privkey.pem": serverLeaf.key,
+  });
+  assert.deepEqual([title, client.chain, server.chain.at(-1)], ["Connected: both sides are verified", CHAIN, "alice"]);
+});
+
+test("a root whose trust settings reject servers stays rejected", async () => {
+  const cwd = temporaryFolder({ "ca.pem": root.pem });
+  const rejecting = await run(await debianProgram("openssl"), "x509 -in ca.pem -addreject serverAuth".split(" "), {
+    cwd,
+  });
+  const playground = await open();
+  for (const files of [{ "site.pem": serverLeaf.cert, "ca.pem": rejecting.stdout }, { "site.key": serverLeaf.key }]) {
+    const { tone, client } = await playground.drop(files);
+    assert.deepEqual([tone, client.errors], ["bad", [28]]);
+    assert.match(await playground.copy("typescript"), /BEGIN TRUSTED CERTIFICATE/);
+  }
+});
+
 test("a root that comes with the chain is trusted only on request", async () => {
   const playground = await open();
   const bundled = await playground.drop({ "bundle.pem": serverLeaf.cert + root.pem });
