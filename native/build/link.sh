@@ -2,7 +2,8 @@
 
 . "$ROOT/native/build/tuned.sh"
 
-STACK_BYTES=$((512 * 1024))
+# As much as musl gives a thread; OpenSSL's deepest calls take under 20 KiB. Each free() of the facade wipes all of it.
+STACK_BYTES=$((128 * 1024))
 # At most 2 GiB, so that every pointer is a positive 32-bit number in JavaScript.
 MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
 
