@@ -8,6 +8,12 @@ void *emscripten_memcpy_big(void *restrict to, const void *restrict from, size_t
     return __builtin_memcpy(to, from, length);
 }
 
+/* Its name in later versions of Emscripten. */
+void _emscripten_memcpy_js(void *restrict to, const void *restrict from, size_t length)
+{
+    __builtin_memcpy(to, from, length);
+}
+
 /* There are no file descriptors. OpenSSL writes to stderr only before it aborts. */
 __wasi_errno_t __wasi_fd_write(__wasi_fd_t fd, const __wasi_ciovec_t *parts, size_t count, __wasi_size_t *written)
 {

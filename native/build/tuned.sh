@@ -4,6 +4,7 @@
 # Each line is an upstream file and the flags that it gets.
 RECOMPILED=(
   "crypto/poly1305/poly1305.c -DPOLY1305_ASM"
+  "crypto/sha/sha256.c -DSHA256_ASM"
   "crypto/modes/gcm128.c -DGHASH_ASM"
   "providers/implementations/ciphers/cipher_aes_hw.c -DAES_CTR_ASM"
   "providers/implementations/ciphers/cipher_aes_gcm_hw.c -DAES_CTR_ASM"
@@ -13,9 +14,10 @@ RECOMPILED=(
   "crypto/ec/ec_cvt.c -DOPENSSL_BN_ASM_MONT"
   "crypto/ec/ec_curve.c -DECP_NISTZ256_ASM"
   "crypto/ec/ec_lib.c -DECP_NISTZ256_ASM"
-  # The second flag keeps upstream's point formulas, in C, over our field. The third joins the list of CPUs that
-  # have code for the group's order, by a name that nothing else tests.
-  "crypto/ec/ecp_nistz256.c -DECP_NISTZ256_ASM -DECP_NISTZ256_REFERENCE_IMPLEMENTATION -D_ARCH_PP64"
+  # The second flag joins the list of CPUs that have code for the group's order, by a name that nothing else tests.
+  "crypto/ec/ecp_nistz256.c -DECP_NISTZ256_ASM -D_ARCH_PP64"
+  # X25519_ASM asks for one product of 51-bit limbs at a time, which WebAssembly is bad at. s390x takes this call too.
+  "crypto/ec/ecx_key.c -Dossl_x25519=wasm_x25519"
   # Upstream splits Keccak's 64-bit lanes where pointers have 32 bits, except on a list of CPUs. This joins the list.
   "crypto/sha/keccak1600.c -D__mips64"
 )

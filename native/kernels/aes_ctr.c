@@ -121,8 +121,8 @@ INLINE v128_t counter_block(const uint8_t *iv, uint32_t counter)
     return PERMUTE(block, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 15, 14, 13, 12);
 }
 
-static __attribute__((noinline)) void make_stream(v128_t stream[GROUP], const uint8_t *iv, uint32_t counter,
-                                                  const AES_KEY *key, const v128_t sliced[][SLICES])
+static NOINLINE void make_stream(v128_t stream[GROUP], const uint8_t *iv, uint32_t counter,
+                                 const AES_KEY *key, const v128_t sliced[][SLICES])
 {
     v128_t x[SLICES], last_key;
 

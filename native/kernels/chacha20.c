@@ -41,7 +41,7 @@ INLINE void double_round(v128_t x[16])
 }
 
 /* XORs four blocks of key stream into the text, and moves the counters on. They wrap at 32 bits, as the hook asks. */
-static __attribute__((noinline)) void xor_group(uint8_t *out, const uint8_t *in, v128_t state[16])
+static NOINLINE void xor_group(uint8_t *out, const uint8_t *in, v128_t state[16])
 {
     v128_t x[16];
 

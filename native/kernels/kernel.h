@@ -10,6 +10,7 @@
 
 /* Small arrays stay in registers only if every index is a constant, so their loops are unrolled and inlined. */
 #define INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #define ROLLED _Pragma("clang loop unroll(disable) vectorize(disable)")
 

@@ -80,7 +80,12 @@ INLINE void add_rows(columns *sum, const v128_t *limbs, int count, const uint32_
             v128_t shifted = wasm_v128_load((const uint32_t *)limbs - row);
 
             /* Or clang widens the factor before the loop, and is left with 64-bit products that take thrice as long. */
+#if __clang_major__ < 19
             __asm__ volatile("" : "+r"(factor[row]));
+#else
+            /* Clang 19 crashes on a vector operand of asm. */
+            factor[row] = *(volatile v128_t *)&factor[row];
+#endif
             low = wasm_i64x2_add(low, wasm_u64x2_extmul_low_u32x4(shifted, factor[row]));
             high = wasm_i64x2_add(high, wasm_u64x2_extmul_high_u32x4(shifted, factor[row]));
         }

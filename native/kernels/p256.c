@@ -1,11 +1,10 @@
 /*
  * The field of P-256, behind ECP_NISTZ256_ASM, for the method of Gueron and Krasnov, "Fast Prime Field Elliptic Curve
- * Cryptography with 256 Bit Primes" (2013). The point formulas and the scalar multiplication stay upstream's.
+ * Cryptography with 256 Bit Primes" (2013). The scalar multiplication stays upstream's, and inverts with these.
  * Elements are eight 32-bit words in Montgomery form. Results are fully reduced if the arguments are, and may
  * overwrite them.
  *
- * Constant time: carries are shifts, the modulus is added or not by a mask, and a gather reads every entry of its
- * table. Nothing here branches on a value, and only a scatter's index, which is public, forms an address.
+ * Constant time: carries are shifts, and the modulus is added or not by a mask. Nothing here branches.
  */
 #include "p256.h"
 
@@ -68,92 +67,11 @@ void ecp_nistz256_from_mont(element out, const element a)
     ecp_nistz256_mul_mont(out, a, one);
 }
 
-void ecp_nistz256_add(element out, const element a, const element b)
-{
-    int64_t column[WORDS + 1] = { 0 };
-
-    UNROLLED for (int i = 0; i < WORDS; i++)
-        column[i] = (int64_t)a[i] + b[i];
-    add_modulus(column, -1);
-    store_reduced(out, column);
-}
-
-void ecp_nistz256_sub(element out, const element a, const element b)
-{
-    int64_t column[WORDS + 1] = { 0 };
-
-    UNROLLED for (int i = 0; i < WORDS; i++)
-        column[i] = (int64_t)a[i] - b[i];
-    store_reduced(out, column);
-}
-
 void ecp_nistz256_neg(element out, const element a)
 {
-    static const element zero;
-
-    ecp_nistz256_sub(out, zero, a);
-}
-
-void ecp_nistz256_mul_by_2(element out, const element a)
-{
-    ecp_nistz256_add(out, a, a);
-}
-
-void ecp_nistz256_mul_by_3(element out, const element a)
-{
-    element twice;
-
-    ecp_nistz256_add(twice, a, a);
-    ecp_nistz256_add(out, twice, a);
-}
-
-void ecp_nistz256_div_by_2(element out, const element a)
-{
     int64_t column[WORDS + 1] = { 0 };
 
     UNROLLED for (int i = 0; i < WORDS; i++)
-        column[i] = a[i];
-    add_modulus(column, opaque(a[0] & 1));
-    propagate(column);
-    UNROLLED for (int i = 0; i < WORDS; i++)
-        out[i] = (uint32_t)column[i] >> 1 | (uint32_t)column[i + 1] << 31;
-}
-
-enum { JACOBIAN_BYTES = 3 * sizeof(element), AFFINE_BYTES = 2 * sizeof(element) };
-
-/* Entries count from 1. Index 0 gives zeros, the point at infinity. */
-INLINE void gather(uint8_t *out, const uint8_t *table, int index, int entries, int bytes)
-{
-    v128_t found[JACOBIAN_BYTES / 16] = { 0 }, distance = wasm_i32x4_splat(index), one = wasm_i32x4_splat(1);
-
-    ROLLED for (int entry = 0; entry < entries; entry++, table += bytes) {
-        v128_t mask = wasm_i32x4_eq(distance, one);
-
-        UNROLLED for (int i = 0; i < bytes / 16; i++)
-            found[i] |= wasm_v128_load(table + 16 * i) & mask;
-        distance = wasm_i32x4_sub(distance, one);
-    }
-    UNROLLED for (int i = 0; i < bytes / 16; i++)
-        wasm_v128_store(out + 16 * i, found[i]);
-}
-
-void ecp_nistz256_gather_w5(uint8_t *out, const uint8_t *table, int index)
-{
-    gather(out, table, index, 16, JACOBIAN_BYTES);
-}
-
-void ecp_nistz256_gather_w7(uint8_t *out, const uint8_t *table, int index)
-{
-    gather(out, table, index, 64, AFFINE_BYTES);
-}
-
-void ecp_nistz256_scatter_w5(uint8_t *table, const uint8_t *point, int index)
-{
-    memcpy(table + (index - 1) * JACOBIAN_BYTES, point, JACOBIAN_BYTES);
-}
-
-/* Unlike the other three, upstream calls this one with an index that counts from 0. */
-void ecp_nistz256_scatter_w7(uint8_t *table, const uint8_t *point, int index)
-{
-    memcpy(table + index * AFFINE_BYTES, point, AFFINE_BYTES);
+        column[i] = -(int64_t)a[i];
+    store_reduced(out, column);
 }

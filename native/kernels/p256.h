@@ -1,4 +1,4 @@
-/* What p256.c and p256_order.c share: 256-bit numbers, and sums of them as signed columns that stand 32 bits apart. */
+/* What the files for P-256 share: upstream's types, and sums of 256-bit numbers as signed columns, 32 bits apart. */
 #ifndef LIBSSL_WASM_P256_H
 #define LIBSSL_WASM_P256_H
 
@@ -7,6 +7,23 @@
 enum { WORDS = 8 };
 
 typedef uint32_t element[WORDS];
+
+/* The point at infinity has a `z` of zero, or as an affine point, all zeros. */
+typedef struct {
+    element x, y, z;
+} jacobian;
+
+typedef struct {
+    element x, y;
+} affine;
+
+/* 2^256 modulo p. */
+static const element montgomery_one = { 1, 0, 0, -1, -1, -1, -2, 0 };
+
+void ecp_nistz256_mul_mont(element out, const element a, const element b);
+void ecp_nistz256_sqr_mont(element out, const element a);
+void ecp_nistz256_point_double(jacobian *out, const jacobian *point);
+void ecp_nistz256_point_add_affine(jacobian *out, const jacobian *a, const affine *b);
 
 /* Leaves each of the first eight columns with its word in the low half, and the rest of the number in column[8]. */
 INLINE void propagate(int64_t column[WORDS + 1])

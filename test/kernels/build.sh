@@ -17,11 +17,13 @@ compile_evp_test() {
 
 link_test_modules() {
   local name exports=()
-  wasm-cc "${INTERNAL_CFLAGS[@]}" -Wall -Wextra -Werror -c "$HERE/probe.c" "$HERE/evp_host.c"
-  for name in mul_mont sqr_mont from_mont add sub neg mul_by_2 mul_by_3 div_by_2 gather_w5 gather_w7 ord_{mul,sqr}_mont; do
+  for name in probe evp_host; do
+    wasm-cc "${INTERNAL_CFLAGS[@]}" -Wall -Wextra -Werror -c "$HERE/$name.c" -o $name.o
+  done
+  for name in {,ord_}{mul,sqr}_mont from_mont neg gather_w{5,7} point_{double,add,add_affine} precomputed; do
     exports+=("--export-if-defined=ecp_nistz256_$name")
   done
-  link_both probe.o --export=OPENSSL_cleanse "${exports[@]}"
+  link_both probe.o --export-if-defined={OPENSSL_cleanse,wasm_mul_mont,bn_power5} "${exports[@]}"
   link_module evp_test.wasm evp_host.o --wrap=fwrite "$EVP_TEST"/*.o "$MODULES"/*.o "$KERNELS"/*.o
 }
 

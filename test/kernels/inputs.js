@@ -3,6 +3,8 @@ import { createCipheriv, createHash } from "node:crypto";
 
 /** How many random inputs each kernel gets. `KERNEL_CASES=1000000` is the full run. */
 export const CASES = Number(process.env.KERNEL_CASES ?? 3000);
+/** The costly operations get a fiftieth of the cases. Each is thousands of multiplications. */
+export const FEWER = Math.ceil(CASES / 50);
 /** Lets a test take as long as its number of cases needs. */
 export const PATIENT = { timeout: 120_000 + 10 * CASES };
 
@@ -35,7 +37,15 @@ export function randomFor(name) {
     }
     return result;
   }
-  return { bytes, below, pick, carrying };
+
+  /** A 256-bit number that, moved up by `shift` bits, has the heaviest limbs of lanes.h, or ones that carry. */
+  function heavyLimbs(shift) {
+    const limb = () => pick([0n, 1n << 28n, 1n << 29n]) + BigInt(below(4) - 2);
+    const [same, mixed] = [limb(), below(2)];
+    const sum = range(0, 8).reduce((total) => (total << 29n) + (mixed ? limb() : same), 0n);
+    return BigInt.asUintN(256, sum >> BigInt(shift));
+  }
+  return { bytes, below, pick, carrying, heavyLimbs };
 }
 
 /** The numbers from `first` to `last`, both included. */

@@ -13,8 +13,8 @@ export function script(path, ...args) {
 
 export const folder = script("build.sh");
 
-export function compile(name) {
-  return new WebAssembly.Module(readFileSync(join(folder, name)));
+export function compile(name, transform = (bytes) => bytes) {
+  return new WebAssembly.Module(transform(readFileSync(join(folder, name))));
 }
 
 /** Starts OpenSSL in a new instance, and returns its exports. */

@@ -6,7 +6,9 @@
 #include <openssl/obj_mac.h>
 #include <string.h>
 
+#include "crypto/bn.h"
 #include "crypto/chacha.h"
+#include "crypto/ecx.h"
 #include "crypto/modes.h"
 #include "crypto/poly1305.h"
 
@@ -98,6 +100,14 @@ void PROBE(digest)(byte *out, size_t out_length, const byte *in, size_t length, 
     EVP_MD_CTX_free(context);
 }
 
+__attribute__((weak)) __typeof__(ossl_x25519) wasm_x25519;
+
+/* Writes the shared secret, then whether it is accepted. */
+void PROBE(x25519)(byte *out, const byte *secret, const byte *peer)
+{
+    out[32] = (wasm_x25519 != NULL ? wasm_x25519 : ossl_x25519)(out, secret, peer);
+}
+
 /* Numbers are little-endian. */
 static BIGNUM *number(BN_CTX *pool, const byte *bytes, int length)
 {
@@ -137,7 +147,8 @@ void PROBE(power)(byte *out, const byte *base, const byte *modulus, int length, 
     result = number(pool, base, 0);
     check(BN_mod_exp_mont_consttime(result, number(pool, base, length), number(pool, exponent, exponent_length),
                                     number(pool, modulus, length), pool, NULL));
-    check(BN_bn2lebinpad(result, out, length) == length);
+    /* BN_bn2lebinpad would count the bits of the result, which shows in a trace. */
+    check(bn_copy_words((BN_ULONG *)out, result, length / BN_BYTES));
     BN_CTX_end(pool);
     BN_CTX_free(pool);
 }
@@ -167,5 +178,23 @@ void PROBE(p256_points)(byte *out, const byte *a, const byte *b, const byte *c, 
     BN_CTX_free(pool);
     EC_POINT_free(point);
     EC_POINT_free(sum);
+    EC_GROUP_free(group);
+}
+
+/* Writes nothing: encoding the point would depend on its value. Makes a public key, and then a shared secret. */
+void PROBE(p256_secret)(byte *out, const byte *a, const byte *b)
+{
+    EC_GROUP *group = EC_GROUP_new_by_curve_name(NID_X9_62_prime256v1);
+    EC_POINT *point = EC_POINT_new(group);
+    BN_CTX *pool = BN_CTX_new();
+
+    (void)out;
+    check(point != NULL && pool != NULL);
+    BN_CTX_start(pool);
+    check(EC_POINT_mul(group, point, number(pool, a, 32), NULL, NULL, pool));
+    check(EC_POINT_mul(group, point, NULL, point, number(pool, b, 32), pool));
+    BN_CTX_end(pool);
+    BN_CTX_free(pool);
+    EC_POINT_free(point);
     EC_GROUP_free(group);
 }

@@ -1,4 +1,4 @@
-// The ciphers, authenticators and Keccak of the tuned binary against upstream's C.
+// The ciphers, authenticators and hashes of the tuned binary against upstream's C.
 import assert from "node:assert/strict";
 import { test } from "../support/harness.js";
 import { agree, expect } from "./agree.js";
@@ -56,6 +56,11 @@ const KERNELS = {
     call: (text, random) => cipher(`AES-${random.pick(KEY_BITS)}-CBC`, text, random, { encrypt: random.below(2) }),
   },
   "ChaCha20-Poly1305": through("ChaCha20-Poly1305"),
+  "SHA-256": {
+    lengths: range(0, 350),
+    absorbs: true,
+    call: (text) => ({ name: "digest", outLength: 32, args: [32, text, text.length, "SHA256"] }),
+  },
   Keccak: {
     lengths: range(0, 350),
     absorbs: true,

@@ -27,7 +27,8 @@ const FILES = {
     "evppkey_ffdhe",
     "evppkey_brainpool",
   ],
-  Keccak: ["evpmd_sha", "evppkey_ml_kem_encap_decap", "evppkey_ml_kem_keygen"],
+  X25519: ["evppkey_ecx", "evppkey_ecx_kem"],
+  "SHA-256 and Keccak": ["evpmd_sha", "evpkdf_tls13_kdf", "evppkey_ml_kem_encap_decap", "evppkey_ml_kem_keygen"],
 };
 
 function run(vectors) {

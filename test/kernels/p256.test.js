@@ -1,83 +1,11 @@
-// Montgomery multiplication and P-256 in the tuned binary, against upstream's C and against BigInt.
+// P-256 in the tuned binary, against upstream's C and against BigInt.
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "../support/harness.js";
 import { agree, expect, stock } from "./agree.js";
-import { CASES, littleEndian, PATIENT, randomFor, range, toNumber } from "./inputs.js";
-
-function montgomery(a, b, modulus, words) {
-  const length = 4 * words;
-  const args = [...[a, b, modulus].map((number) => littleEndian(number, length)), length];
-  return { name: "montgomery", outLength: 2 * length, args };
-}
-
-function randomModulus(random, words) {
-  return toNumber(random.carrying(4 * words)) | 1n | (1n << BigInt(32 * (words - 1) + 1));
-}
-
-test("Montgomery multiplication agrees with the stock code on edge values, at every size", () => {
-  const random = randomFor("Montgomery edges");
-  // The kernel carries between its two phases from 109 words, and leaves its vector code after 220.
-  for (const words of [...range(1, 70), 96, ...range(107, 113), 128, 192, 220, 221, 256, 512]) {
-    const r = 1n << BigInt(32 * words);
-    for (const modulus of [r - 1n, r / 2n + 1n, (r >> 32n) * 2n + 1n, randomModulus(random, words)]) {
-      // Upstream also passes numbers as long as the modulus but larger.
-      const values = [0n, 1n, r >> 32n, modulus - 1n, modulus, r - 1n];
-      for (const [index, a] of values.entries()) {
-        for (const b of values.slice(index)) agree(montgomery(a, b, modulus, words));
-      }
-    }
-  }
-});
-
-test(
-  `Montgomery multiplication agrees with the stock code on ${CASES} random inputs`,
-  () => {
-    const random = randomFor("Montgomery");
-    for (let i = 0; i < CASES; i++) {
-      const words = i % 2 ? random.pick([8, 12, 17, 32, 48, 64]) : 2 + random.below(i % 16 ? 40 : 130);
-      const modulus = randomModulus(random, words);
-      const [a, b] = [0, 1].map(() => toNumber(random.carrying(4 * words)) % modulus);
-      agree(montgomery(a, b, modulus, words));
-    }
-  },
-  PATIENT,
-);
-
-/** The costly operations get a fiftieth of the cases. Each is thousands of multiplications. */
-const FEWER = Math.ceil(CASES / 50);
-
-function power(base, exponent, modulus, words) {
-  const length = 4 * words;
-  const args = [littleEndian(base, length), littleEndian(modulus, length), length, exponent, exponent.length];
-  return { name: "power", outLength: length, args };
-}
-
-test("exponentiation agrees with the stock code on edge values, for exponents ending anywhere in a window", () => {
-  const random = randomFor("power edges");
-  // Upstream turns to the five-bit window at 307 bits of exponent.
-  for (const [index, words] of [1, 2, 7, 8, 12, 16, 17, 32, 33, 64].entries()) {
-    for (const modulus of [2n ** BigInt(32 * words) - 1n, randomModulus(random, words)]) {
-      for (const base of [0n, 1n, 2n, modulus - 1n]) {
-        for (const exponent of [Buffer.alloc(36 + 4 * index, 0xff), random.bytes(40 + 4 * index)])
-          agree(power(base, exponent, modulus, words));
-      }
-    }
-  }
-  agree(power(3n, random.bytes(40), randomModulus(random, 256), 256));
-});
-
-test(
-  `exponentiation agrees with the stock code on ${FEWER} random inputs`,
-  () => {
-    const random = randomFor("power");
-    for (let i = 0; i < FEWER; i++) {
-      const words = random.pick([32, 2 + random.below(48)]);
-      const base = toNumber(random.carrying(4 * words));
-      agree(power(base, random.carrying(40 + random.below(90)), randomModulus(random, words), words));
-    }
-  },
-  PATIENT,
-);
+import { CASES, FEWER, littleEndian, PATIENT, randomFor, range, toNumber } from "./inputs.js";
+import { compile, script, start } from "./modules.js";
 
 const P = 2n ** 256n - 2n ** 224n + 2n ** 192n + 2n ** 96n - 1n;
 const ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
@@ -88,12 +16,7 @@ const FIELD = {
   mul_mont: (a, b) => a * b * R_INVERSE,
   sqr_mont: (a) => a * a * R_INVERSE,
   from_mont: (a) => a * R_INVERSE,
-  add: (a, b) => a + b,
-  sub: (a, b) => a - b + P,
   neg: (a) => P - a,
-  mul_by_2: (a) => 2n * a,
-  mul_by_3: (a) => 3n * a,
-  div_by_2: (a) => a * HALF,
 };
 
 function checkField(a, b, inPlace) {
@@ -104,11 +27,12 @@ function checkField(a, b, inPlace) {
   }
 }
 
+const POWERS = range(32, 256, 32).map((bits) => 2n ** BigInt(bits));
+const CENTRES = [0n, HALF, P / 3n, 2n ** 255n, R_INVERSE, ...POWERS, ...POWERS.map((two) => 2n * P - two)];
+const EDGES = CENTRES.flatMap((centre) => [-2n, -1n, 0n, 1n].map((step) => (P + centre + step) % P));
+
 test("the P-256 field is exact on every pair of edge values", () => {
-  const powers = range(32, 256, 32).map((bits) => 2n ** BigInt(bits));
-  const centres = [0n, HALF, P / 3n, 2n ** 255n, R_INVERSE, ...powers, ...powers.map((two) => 2n * P - two)];
-  const values = centres.flatMap((centre) => [-2n, -1n, 0n, 1n].map((step) => (P + centre + step) % P));
-  for (const a of values) for (const b of values) checkField(a, b, a < b);
+  for (const a of EDGES) for (const b of EDGES) checkField(a, b, a < b);
 });
 
 test(
@@ -118,13 +42,83 @@ test(
     for (let i = 0; i < CASES; i++) {
       const [a, b] = [0, 1].map(() => toNumber(random.carrying(32)) % P);
       checkField(a, b, i % 2 === 0);
-      const generic = montgomery(a, b, P, 8);
-      const call = { name: "ecp_nistz256_mul_mont", outLength: 32, args: generic.args.slice(0, 2) };
-      expect(call, stock(generic).subarray(0, 32));
+      const args = [a, b].map((number) => littleEndian(number, 32));
+      const generic = stock({ name: "montgomery", outLength: 64, args: [...args, littleEndian(P, 32), 32] });
+      expect({ name: "ecp_nistz256_mul_mont", outLength: 32, args }, generic.subarray(0, 32));
     }
   },
   PATIENT,
 );
+
+const reduce = (number) => ((number % P) + P) % P;
+const times = (...factors) => factors.reduce((a, b) => (a * b * R_INVERSE) % P);
+const ONE = 2n ** 256n % P;
+
+/** The textbook's Jacobian formulas, which hold off the curve too. */
+function double([x, y, z]) {
+  const [m, s] = [3n * (times(x, x) - times(z, z, z, z)), 4n * times(x, y, y)];
+  const x3 = times(m, m) - 2n * s;
+  return [x3, times(m, s - x3) - 8n * times(y, y, y, y), 2n * times(y, z)].map(reduce);
+}
+
+function add(a, b, mayDouble) {
+  const [[x1, y1, z1], [x2, y2, z2]] = [a, b];
+  if (z2 === 0n) return a;
+  if (z1 === 0n) return b;
+  const [u1, s1] = [times(x1, z2, z2), times(y1, z2, z2, z2)];
+  const [h, r] = [times(x2, z1, z1) - u1, times(y2, z1, z1, z1) - s1];
+  if (h === 0n && r === 0n && mayDouble) return double(a);
+  const x3 = times(r, r) - times(h, h, h) - 2n * times(u1, h, h);
+  return [x3, times(r, times(u1, h, h) - x3) - times(s1, h, h, h), times(h, z1, z2)].map(reduce);
+}
+
+function checkPoints(a, b, inPlace) {
+  const encode = (point) => Buffer.concat(point.map((coordinate) => littleEndian(coordinate, 32)));
+  const call = (name, ...args) => ({
+    name: `ecp_nistz256_point_${name}`,
+    outLength: 96,
+    args: args.map(encode),
+    inPlace,
+  });
+  const [x, y] = b;
+  expect(call("double", a), encode(double(a)));
+  expect(call("add", a, b), encode(add(a, b, true)));
+  expect(call("add_affine", a, [x, y]), encode(add(a, [x, y, x || y ? ONE : 0n], false)));
+}
+
+test("P-256 points add and double exactly where they meet, cancel or vanish", () => {
+  const values = [0n, 1n, ONE, P - 1n];
+  const corners = values.flatMap((x) => values.flatMap((y) => values.map((z) => [x, y, z])));
+  for (const a of corners) for (const b of corners) checkPoints(a, b, a[0] < b[0]);
+  for (const [index, scale] of EDGES.entries()) {
+    const [x, y] = [EDGES.at(-index), EDGES.at(index - 7)];
+    const scaled = [times(x, scale, scale), times(y, scale, scale, scale), scale];
+    for (const b of [y, reduce(-y)]) checkPoints(scaled, [x, b, ONE], true);
+  }
+});
+
+test(
+  `P-256 points add and double exactly on ${CASES} random inputs, with edge values and the heaviest limbs`,
+  () => {
+    const random = randomFor("P-256 formulas");
+    const kinds = [() => toNumber(random.carrying(32)), () => random.heavyLimbs(5), () => random.pick(EDGES)];
+    for (let i = 0; i < CASES; i++) {
+      const point = () => [0, 1, 2].map(() => (kinds[i % 4] ?? random.pick(kinds))() % P);
+      checkPoints(point(), point(), random.below(2) === 0);
+    }
+  },
+  PATIENT,
+);
+
+test("the generator's table, worked out on first use, is upstream's byte for byte", () => {
+  const source = readFileSync(join(script("../../build.sh", "source"), "crypto/ec/ecp_nistz256_table.c"), "utf8");
+  const words = [...source.matchAll(/TOBN\((0x\w+),\s*(0x\w+)\)/g)].flatMap(([, high, low]) => [low, high]);
+  assert.equal(words.length, 37 * 64 * 16);
+  const exports = start(compile("tuned.wasm"));
+  const table = exports.ecp_nistz256_precomputed.value;
+  exports.ecp_nistz256_gather_w7(exports.arena(), table, 1);
+  assert.deepEqual(new Uint32Array(exports.memory.buffer, table, words.length), Uint32Array.from(words, Number));
+});
 
 const ORDER_R_INVERSE = ((ORDER + 1n) / 2n) ** 256n % ORDER;
 
