@@ -1,6 +1,7 @@
 /* What docs/wire-behaviour.md says that the library adds to OpenSSL's defaults. The other files are plain OpenSSL. */
 #include "oracle.h"
 
+#include <limits.h>
 #include <openssl/sha.h>
 #include <string.h>
 
@@ -12,6 +13,8 @@ void note_trusted(side *self, X509 *anchor, X509_CRL *crl)
 
     SHA256_Update(&self->trust_hash, SHA256(der, (size_t)length, hash), sizeof hash);
     OPENSSL_free(der);
+    if (crl != NULL)
+        sk_X509_CRL_push(self->crls, crl);
 }
 
 static int set_session_id_context(SSL *ssl, int *alert, void *unused)
@@ -39,22 +42,51 @@ static int set_session_id_context(SSL *ssl, int *alert, void *unused)
     return SSL_set_session_id_context(ssl, SHA256((unsigned char *)text.bytes, text.length, hash), sizeof hash);
 }
 
-static void cap_session_timeout(SSL *ssl)
+static long long least(long long a, long long b) { return a < b ? a : b; }
+
+static long long seconds_until(const ASN1_TIME *end)
+{
+    int days, seconds;
+
+    return ASN1_TIME_diff(&days, &seconds, NULL, end) ? days * 86400LL + seconds : 0;
+}
+
+/* For how long the server's verdict on its client holds. */
+static long long seconds_left(const side *server, bool just_resumed)
+{
+    const SSL_SESSION *session = SSL_get_session(server->ssl);
+    const X509 *leaf = SSL_get0_peer_certificate(server->ssl);
+    STACK_OF(X509) *chain = SSL_get0_verified_chain(server->ssl);
+    long long left;
+
+    if (leaf != NULL && just_resumed && SSL_version(server->ssl) == TLS1_3_VERSION)
+        return SSL_SESSION_get_time(session) + SSL_SESSION_get_timeout(session) - clock_seconds;
+    if (leaf == NULL || just_resumed || SSL_get_verify_result(server->ssl) != X509_V_OK)
+        return LLONG_MAX;
+    left = seconds_until(X509_get0_notAfter(leaf));
+    for (int i = 0; i < sk_X509_num(chain); i++)
+        left = least(left, seconds_until(X509_get0_notAfter(sk_X509_value(chain, i))));
+    for (int i = 0; i < sk_X509_CRL_num(server->crls); i++) {
+        const ASN1_TIME *next = X509_CRL_get0_nextUpdate(sk_X509_CRL_value(server->crls, i));
+
+        if (next != NULL && seconds_until(next) >= 0)
+            left = least(left, seconds_until(next));
+    }
+    return left;
+}
+
+static void limit_session(side *server)
 {
     static const unsigned char never[] = "never resumed";
-    const X509 *leaf = SSL_get0_peer_certificate(ssl);
-    SSL_SESSION *session = SSL_get_session(ssl);
-    int days, seconds;
-    long left;
+    SSL_SESSION *session = SSL_get_session(server->ssl);
+    long long left = seconds_left(server, !server->had_finished && SSL_session_reused(server->ssl));
 
-    if (leaf == NULL || SSL_get_verify_result(ssl) != X509_V_OK)
-        return;
-    left = ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(leaf)) ? days * 86400L + seconds : 0;
-    if (left < 1) {
+    server->had_finished = true;
+    if (left <= 0) {
         SSL_SESSION_set1_id_context(session, never, sizeof never - 1);
-        SSL_set_num_tickets(ssl, 0);
+        SSL_set_num_tickets(server->ssl, 0);
     } else if (left < SSL_SESSION_get_timeout(session)) {
-        SSL_SESSION_set_timeout(session, left);
+        SSL_SESSION_set_timeout(session, (long)left);
     }
 }
 
@@ -62,12 +94,13 @@ static void on_progress(const SSL *ssl, int where, int value)
 {
     (void)value;
     if ((where & SSL_CB_LOOP) != 0 && SSL_get_state(ssl) == TLS_ST_SR_FINISHED)
-        cap_session_timeout((SSL *)ssl);
+        limit_session(SSL_get_app_data(ssl));
 }
 
 void add_library_defaults(side *self)
 {
     SHA256_Init(&self->trust_hash);
+    self->crls = sk_X509_CRL_new_null();
     SSL_CTX_set_mode(self->context, SSL_MODE_NO_AUTO_CHAIN);
     if (!self->is_server)
         return;

@@ -14,7 +14,7 @@ static BIO *reader(const char *pem) { return BIO_new_mem_buf(pem, -1); }
 
 static X509 *read_certificate(const json *pem)
 {
-    X509 *certificate = PEM_read_bio_X509(reader(pem->text), NULL, NULL, NULL);
+    X509 *certificate = PEM_read_bio_X509_AUX(reader(pem->text), NULL, NULL, NULL);
 
     need(certificate != NULL, "a certificate");
     return certificate;
@@ -170,6 +170,7 @@ void make_connection(side *self)
 
     if ((self->ssl = ssl) == NULL)
         broken("SSL_new");
+    self->had_finished = false;
     SSL_set_app_data(ssl, self);
     SSL_set_bio(ssl, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
     (self->is_server ? SSL_set_accept_state : SSL_set_connect_state)(ssl);

@@ -31,6 +31,9 @@ typedef struct {
     /* What the last connection's peer sent, for verifying a saved session again. */
     STACK_OF(X509) *peer_chain;
     SHA256_CTX trust_hash;
+    STACK_OF(X509_CRL) *crls;
+    /* Whether this connection has had a Finished from its peer. Only a server keeps track. */
+    bool had_finished;
     buffer alpn;
     bool failed, declined;
     const char *reason;

@@ -48,6 +48,7 @@ const certificate = (localhost) => usual({ certificates: { localhost } });
 const verify = (settings) => usual({ client: { verify: settings } });
 const steps = (...list) => usual({ steps: list });
 const given = { pem: createPki(openssl).root().pem };
+const someCrl = createPki(openssl).root().crl();
 
 const REFUSED = [
   ["", "is empty"],
@@ -96,6 +97,7 @@ const REFUSED = [
   [certificate(given), 'scenario.server.cert names "localhost", which has no "key"'],
   [usual({ certificates: { root: given } }), 'ca.issuer names "root", which is given as PEM'],
   [usual({ crls: { list: given }, client: { crls: ["list"] } }), "scenario.crls.list.pem can't be used"],
+  [usual({ certificates: { extra: { pem: given.pem + someCrl } }, client: { trust: ["extra"] } }), "holds a CRL"],
   [steps(), "scenario.steps is empty"],
   [steps("send"), 'scenario.steps[0] must be "handshake"'],
   [steps("handshake", "dance"), 'scenario.steps[1] must be one of "handshake", "send",'],

@@ -1,6 +1,7 @@
 // The binary under test against the same OpenSSL compiled for this machine.
+import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { diff, formatReport, programEngine, runScenario } from "libssl-wasm/testing";
+import { diff, formatReport, programEngine, resolveScenario, runScenario } from "libssl-wasm/testing";
 import * as assert from "uvu/assert";
 import { after, binary, test } from "../support/harness.js";
 import { Coverage } from "./coverage.js";
@@ -83,6 +84,27 @@ const BEYOND_THE_GENERATOR = {
     server: { verify: { mode: ["SSL_VERIFY_PEER"], callback: [{ setError: "X509_V_OK", return: true }] } },
     steps: ["handshake", "resume"],
   }),
+  "the cause of a failure that follows a forgiven signature": usual({
+    certificates: { localhost: { issuer: "ca", key: "RSA-1024", badSignature: true } },
+    client: { ...TLS12, verify: { callback: [{ return: true }] } },
+    server: { ciphers: "kDHE:@SECLEVEL=0" },
+  }),
+  "resumption after an intermediate of the client has run out": mutual({
+    certificates: { sub: { issuer: "root", notAfter: "2025-01-01T00:10:00Z" }, alice: { issuer: "sub" } },
+    steps: ["handshake", resume(300), resume(600)],
+  }),
+  "resumption after the server's CRL has run out": mutual({
+    crls: { a: { issuer: "root" }, b: { issuer: "ca", nextUpdate: "2025-01-01T00:10:00Z" } },
+    server: { crls: ["a", "b"] },
+    steps: ["handshake", resume(300), resume(600)],
+  }),
+  "a renewed ticket, which ends when the first did": mutual({
+    steps: ["handshake", resume(3600), resume(3600), resume(1)],
+  }),
+  "a certificate request on a resumed connection": mutual({
+    client: { postHandshakeAuth: true },
+    steps: ["handshake", resume(60), "requestCertificate", resume(7170)],
+  }),
   "a second full handshake": mutual({ steps: ["handshake", "send", "handshake", "resume"] }),
   "record padding": usual({ server: { config: { RecordPadding: "512" } }, steps: ["handshake", "send"] }),
   "RSA-PSS and Ed448 keys": mutual({
@@ -102,6 +124,17 @@ for (const [name, scenario] of Object.entries(BEYOND_THE_GENERATOR)) {
     assertAllAgreed(await diff(wasm, await native(), { scenarios: [scenario] }));
   });
 }
+
+test("a root given with trust settings keeps them", async () => {
+  const [pem] = (await resolveScenario(usual())).client.trust;
+  // X509_CERT_AUX with serverAuth in its reject list, as `openssl x509 -addreject serverAuth` appends it.
+  const bytes = Buffer.concat([new X509Certificate(pem).raw, Buffer.from("300ca00a06082b06010505070301", "hex")]);
+  const trusted = `-----BEGIN TRUSTED CERTIFICATE-----\n${bytes.toString("base64")}\n-----END TRUSTED CERTIFICATE-----`;
+  const scenario = usual({ certificates: { trusted: { pem: trusted } }, client: { trust: ["trusted"] } });
+  const report = await diff(wasm, await native(), { scenarios: [scenario] });
+  assertAllAgreed(report);
+  assert.equal([report.refused, report.verifyErrors], [1, [28]]);
+});
 
 test("MAC-then-encrypt agrees once the native build is kept from its stitched AES-NI cipher", async () => {
   const client = { ...TLS12, ciphers: "AES128+SHA1+ECDHE", config: { Options: "-EncryptThenMac" } };

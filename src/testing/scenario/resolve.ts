@@ -6,6 +6,7 @@ import {
   X509_V_FLAG_CRL_CHECK_ALL,
 } from "../../../bindings/generated/constants.js";
 import { InputError } from "../../errors.js";
+import type { Certificate } from "../../x509/certificate.js";
 import { parseHost } from "../../x509/host.js";
 import type { MadeCertificate, Materials } from "./materials.js";
 import { constantValue } from "./parse.js";
@@ -48,6 +49,13 @@ function at<T>(path: string, make: () => T): T {
     if (error instanceof InputError) fail(path, `can't be used: ${error.message}`, error);
     throw error;
   }
+}
+
+/** `openssl x509 -addreject` and `-addtrust` put settings after a certificate, and they change what it may vouch for. */
+function withTrustSettings({ der, encoding, pem }: Certificate): string {
+  if (encoding.length === der.length) return pem;
+  const lines = btoa(Array.from(encoding, (byte) => String.fromCharCode(byte)).join("")).replace(/.{1,64}/g, "$&\n");
+  return `-----BEGIN TRUSTED CERTIFICATE-----\n${lines}-----END TRUSTED CERTIFICATE-----\n`;
 }
 
 function resolveRule({ when: { error, ...when } = {}, setError, ...rule }: CallbackRule): CallbackRule<number> {
@@ -96,14 +104,16 @@ class Resolution {
     return made;
   }
 
-  #certificates(names: string[] = []): string[] {
+  #certificates(names: string[] = [], write = ({ pem }: Certificate) => pem): string[] {
     return names.flatMap((name) => {
       const entry = this.#entry(name);
       if (!("pem" in entry)) return this.#make(name).pem;
       const { openssl } = this.materials.instance;
-      const parsed = at(member("scenario.certificates", name), () => openssl.parseCertificates(entry.pem));
+      const path = member("scenario.certificates", name);
+      if (entry.pem.includes("X509 CRL")) fail(path, 'holds a CRL, which belongs in "crls"');
+      const parsed = at(path, () => openssl.parseCertificates(entry.pem));
       this.#edges.push(...parsed.flatMap(({ notBefore, notAfter }) => [notBefore, notAfter].map(seconds)));
-      return parsed.map(({ pem }) => pem);
+      return parsed.map(write);
     });
   }
 
@@ -144,7 +154,7 @@ class Resolution {
     return {
       chain: this.#certificates(sent),
       key: sent[0] === undefined ? undefined : this.#key(sent[0]),
-      trust: this.#certificates(trust),
+      trust: this.#certificates(trust, withTrustSettings),
       crls: crls.flatMap((name) => this.#crls(name)),
       clientCAs: this.#certificates(clientCAs),
       host: role === "client" && host !== null ? at("scenario.client.host", () => parseHost(host).name) : undefined,
