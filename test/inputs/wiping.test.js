@@ -1,6 +1,7 @@
 // Searches the whole of an instance's memory, stack and freed blocks included, for secrets that it was given.
 import assert from "node:assert/strict";
 import { createPrivateKey, randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { connectPair } from "libssl-wasm";
 import { init, test } from "../support/harness.js";
 import {
@@ -125,8 +126,10 @@ for (const maxVersion of VERSIONS) {
 
 test("free() clears the C stack, where a search can't know what forms of a secret to look for", async () => {
   const instance = await init();
-  // The stack is the first 512 KiB of memory. The wipe's own frame is at its top.
-  const stackIsClear = () => instance.runtime.heap.view(0, 512 * 1024 - 64).every((byte) => byte === 0);
+  const link = readFileSync(new URL("../../native/build/link.sh", import.meta.url), "utf8");
+  const stackBytes = /^STACK_BYTES=\$\(\((\d+) \* 1024/m.exec(link)[1] * 1024;
+  // The stack comes first in memory. The wipe's own frame is at its top.
+  const stackIsClear = () => instance.runtime.heap.view(0, stackBytes - 64).every((byte) => byte === 0);
   const free = await converse(instance, identity(clientLeaf), identity(rsa));
   assert.equal(stackIsClear(), false);
   free();
