@@ -14,7 +14,7 @@ export class Boundary {
   #trap: OpenSSLError | undefined;
   #held: { error: unknown } | undefined;
 
-  /** The imports need a boundary before there is an instance. */
+  /** @internal The imports need a boundary before there is an instance. */
   attach(instance: WebAssembly.Instance): void {
     this.#exports = instance.exports;
     this.#heap = new Heap(instance.exports.memory as WebAssembly.Memory);

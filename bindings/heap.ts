@@ -15,6 +15,7 @@ export class Heap {
   #bytes = new Uint8Array(0);
   #data = new DataView(new ArrayBuffer(0));
 
+  /** @internal */
   constructor(memory: WebAssembly.Memory) {
     this.#memory = memory;
   }

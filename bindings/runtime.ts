@@ -36,7 +36,7 @@ export interface Runtime {
 
 const MAX_MEMORY = 2 ** 31;
 
-/** Returns the imports for a new instance, and the function that starts OpenSSL in it. */
+/** @internal Returns the imports for a new instance, and the function that starts OpenSSL in it. */
 export function prepareRuntime(
   options: RuntimeOptions,
 ): [WebAssembly.Imports, (instance: WebAssembly.Instance) => Runtime] {

@@ -1,6 +1,14 @@
 import { isBytes } from "../bindings/errors.js";
 import { OPENSSL_VERSION } from "../bindings/generated/constants.js";
-import { compileSync, createLoader, loadError, type Platform, type WasmSource } from "../bindings/loader.js";
+import {
+  compileSync,
+  createLoader,
+  loadError,
+  type Platform,
+  type WasmBytes,
+  type WasmModule,
+  type WasmSource,
+} from "../bindings/loader.js";
 import { prepareRuntime, type Runtime, type RuntimeOptions } from "../bindings/runtime.js";
 import type { Sys } from "../bindings/sys.js";
 import { InputError } from "./errors.js";
@@ -86,7 +94,7 @@ function notOurs(cause: unknown): never {
 }
 
 /** Like `init`, for a module or bytes that are at hand. Browsers allow it only in a worker. */
-export function initSync(options: InitOptions & { wasm: WebAssembly.Module | BufferSource }): OpenSSL {
+export function initSync(options: InitOptions & { wasm: WasmModule | WasmBytes }): OpenSSL {
   const checked = checkOptions<typeof options>(options, schema);
   if (checked.wasm === undefined)
     throw new InputError("wasm", "is missing: initSync can't load a file, so pass the module or its bytes");

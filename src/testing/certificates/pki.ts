@@ -193,7 +193,8 @@ function issue(
 }
 
 /** It uses the instance's clock and randomness, so with `now` and `insecureSeed` it makes the same bytes every time. */
-export function createPki({ runtime }: OpenSSL): Pki {
+export function createPki(openssl: OpenSSL): Pki {
+  const { runtime } = openssl;
   return {
     root: (name = "Test Root", options = {}) => issue(runtime, "ca", name, options),
     selfSigned: (name, options = {}) => issue(runtime, "leaf", name, options),

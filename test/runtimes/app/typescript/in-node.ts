@@ -1,0 +1,11 @@
+import { readFileSync } from "node:fs";
+import { createConnection } from "node:net";
+import { Duplex } from "node:stream";
+import { type Connection, initSync, startTls } from "libssl-wasm";
+import { connect, systemRoots } from "libssl-wasm/node";
+import { nodeTlsEngine } from "libssl-wasm/testing";
+
+export const fromFile = () => initSync({ wasm: readFileSync("openssl.wasm") });
+export const socket = (): Duplex => connect({ host: "example.com", port: 443, trust: systemRoots() });
+export const overTcp = (connection: Connection) => startTls(connection, Duplex.toWeb(createConnection(443)));
+export const engine = nodeTlsEngine;

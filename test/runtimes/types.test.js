@@ -1,0 +1,34 @@
+// The packed tarball's types, as strict projects meet them.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "../support/harness.js";
+import { ROOT } from "../support/workspace.js";
+import { installedApp, succeed } from "./packed.js";
+
+const TSC = join(ROOT, "node_modules/.bin/tsc");
+const STRICT = [
+  ...["--ignoreConfig", "--strict", "--exactOptionalPropertyTypes", "--noUncheckedIndexedAccess"],
+  ...["--verbatimModuleSyntax", "--skipLibCheck", "false", "--target", "es2022"],
+];
+const NODE_TYPES = ["--module", "nodenext", "--typeRoots", join(ROOT, "node_modules/@types"), "--types", "node"];
+const PROJECTS = {
+  "with Node's types alone": ["typescript/in-node.ts", ...NODE_TYPES, "--lib", "es2022"],
+  "with the DOM's types alone": ["typescript/in-page.ts", "--module", "preserve", "--moduleResolution", "bundler"],
+  "with both": ["typescript/in-node.ts", "typescript/in-page.ts", ...NODE_TYPES],
+};
+
+for (const [name, settings] of Object.entries(PROJECTS)) {
+  test(
+    `a strict TypeScript project ${name} compiles, and \`using\` frees what it made`,
+    async () => {
+      const cwd = await installedApp();
+      const outDir = `compiled/${Object.keys(PROJECTS).indexOf(name)}`;
+      await succeed(TSC, ["typescript/main.ts", ...settings, ...STRICT, "--outDir", outDir], { cwd });
+      const printed = await succeed(process.execPath, [`${outDir}/main.js`], { cwd });
+      assert.equal(printed, "1 CN=Root\n0 CN=alice\nTLSv1.3 hello\nhandles: 0\n");
+    },
+    { timeout: 600_000 },
+  );
+}
+
+test.run();
