@@ -1,5 +1,5 @@
 /** Turns an export and its generated signature, such as `int ssl:pointer buf:in`, into a JavaScript function. */
-import type { Boundary, Word } from "./boundary.js";
+import type { Boundary, RawFunction, Word } from "./boundary.js";
 import { isBytes, kindOf, OpenSSLError } from "./errors.js";
 import { toUtf8 } from "./heap.js";
 import type { Owners } from "./owners.js";
@@ -168,12 +168,32 @@ function parameter(functionName: string, word: string): (frame: Frame, value: un
   };
 }
 
+/** The least value of each kind of parameter that crosses as it is. */
+const LEAST: Record<string, number> = { int: -(2 ** 31), uint: -(2 ** 31), pointer: 1, "pointer?": 0 };
+const PLAIN_RESULTS = ["void", "int", "uint", "pointer"];
+
+/** Most calls pass and return only numbers, and need no frame. Whatever is out of the ordinary goes to `general`. */
+function withShortCut(boundary: Boundary, raw: RawFunction, result: string, words: string[], general: Bound): Bound {
+  const least = words.map((word) => LEAST[word.slice(word.indexOf(":") + 1)] ?? Number.NaN);
+  if (least.some(Number.isNaN) || !PLAIN_RESULTS.includes(result)) return general;
+  const [isPointer, isUnsigned] = [result === "pointer", result === "uint"];
+  return (...values) => {
+    for (let index = 0; index < least.length; index++) {
+      const value = values[index];
+      if (!isWord(value) || value < (least[index] as number)) return general(...values);
+    }
+    const word = boundary.call(raw, values as number[]) as number;
+    if (isPointer) return word === 0 ? null : word;
+    return isUnsigned ? word >>> 0 : word;
+  };
+}
+
 function bind(boundary: Boundary, owners: Owners, exportName: string, name: string, signature: string): Bound {
   const raw = boundary.find(exportName);
   if (!raw) throw new OpenSSLError("ERR_UNSUPPORTED", `${name} is not in this build of OpenSSL`);
   const [result = "", ...words] = signature.split(" ");
   const parameters = words.map((word) => parameter(name, word));
-  return (...values) => {
+  return withShortCut(boundary, raw, result, words, (...values) => {
     const frame = new Frame(boundary, owners);
     try {
       for (let index = 0; index < parameters.length; index++) parameters[index]?.(frame, values[index]);
@@ -184,7 +204,7 @@ function bind(boundary: Boundary, owners: Owners, exportName: string, name: stri
     } finally {
       if (frame.borrowed) for (const address of frame.borrowed) boundary.release(address);
     }
-  };
+  });
 }
 
 /** Each function reads its signature when it is first called, since most never are. */
