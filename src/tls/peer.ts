@@ -110,8 +110,11 @@ export class Peer {
       const sentCount = sys.sk_X509_num(sys.X509_STORE_CTX_get0_untrusted(store));
       this.#issuers.offerTo(scope, store);
       if (this.#fetchIssuer(scope, store)) return suspend();
+      const earlierErrors = link.errors.length;
       const { credentials, retry } = this.#evaluate(scope, store, sentCount);
       this.claimed = credentials;
+      // A client that goes on forgets what verification queued, and so must the copy that was made for the callbacks.
+      if (settings.role === "client" && !this.refusal) link.errors.length = earlierErrors;
       if (!credentials.ok) return false;
       if (retry) {
         this.driver.suspended = true;
