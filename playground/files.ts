@@ -70,7 +70,7 @@ export async function readFile(openssl: OpenSSL, file: File): Promise<ReadFile> 
   return readBytes(openssl, file.name, new Uint8Array(contents));
 }
 
-export const hasTrustSettings = ({ der, encoding }: Certificate): boolean => encoding.length > der.length;
+const hasTrustSettings = ({ der, encoding }: Certificate): boolean => encoding.length > der.length;
 
 /** Unlike `certificate.pem`, it keeps trust settings, so that a distrusted root stays distrusted. */
 export function pemOf(certificates: Certificate[]): string {

@@ -72,7 +72,7 @@ class Playground {
     const unread = this.#files.flatMap(({ name, problem }) => (problem ? name : []));
     const addTrust: AddTrust = (verifier, certificate) => this.update(() => this.#trust(verifier, certificate));
     fill("checks", verificationPanels(sys, report, addTrust));
-    fill("ladder", ladder(sys, report));
+    fill("ladder", ladder(report));
     byId("results").classList.toggle("chains-alone", !report.steps);
     showCode(report);
     showVerdict(verdictOf(sys, report, unread), true);

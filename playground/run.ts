@@ -11,7 +11,6 @@ import {
 } from "../src/testing/index.js";
 import type { StepName } from "../src/testing/scenario/types.js";
 import { type ChainCheck, checkChain } from "./check.js";
-import { hasTrustSettings } from "./files.js";
 import type { Plan } from "./plan.js";
 import { scenarioOf } from "./scenario.js";
 import { peerOf, ROLES, type Role } from "./settings.js";
@@ -69,10 +68,6 @@ export async function run(openssl: OpenSSL, plan: Plan): Promise<Report> {
   for (const { identity } of [plan.server, plan.client]) {
     if (typeof identity === "object" && identity.key === undefined) return chainsAlone(openssl, plan, identity.noKey);
   }
-  if (
-    [plan.client, plan.server].some(({ trust }) => trust.from === "files" && trust.certificates.some(hasTrustSettings))
-  )
-    return chainsAlone(openssl, plan, "a scenario can’t hold the settings of a TRUSTED CERTIFICATE");
   try {
     return await handshake(openssl, plan);
   } catch (error) {

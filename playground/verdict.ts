@@ -1,5 +1,6 @@
 /** A report in one line. */
 import type { Sys } from "../bindings/sys.js";
+import { constantName } from "../src/error-queue.js";
 import type { Report, Step, Verification } from "./run.js";
 import { peerOf, ROLES } from "./settings.js";
 
@@ -9,7 +10,9 @@ export interface Verdict {
   detail: string;
 }
 
-export const alertText = (sys: Sys, alert: number): string => `${sys.SSL_alert_desc_string_long(alert)} (${alert})`;
+/** By its constant, since `SSL_alert_desc_string_long` calls TLS 1.3's certificate_required "unknown". */
+export const alertText = (alert: number): string =>
+  `${constantName("SSL_AD_", alert)?.replace("SSL_AD_", "").toLowerCase() ?? "unknown"} (${alert})`;
 
 const errorText = (sys: Sys, error: number): string => `error ${error}, ${sys.X509_verify_cert_error_string(error)}`;
 const sentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
@@ -48,7 +51,7 @@ function ofFailure(sys: Sys, { verifications, plan }: Report, step: Step): Verdi
   const role = failed.find((each) => step[each].alertSent !== null) ?? failed[0];
   if (!role) return undefined;
   const { alertSent, verifyResult, reason, callbacks } = step[role];
-  const alert = alertSent === null ? "" : ` It sent the alert ${alertText(sys, alertSent)}.`;
+  const alert = alertSent === null ? "" : ` It sent the alert ${alertText(alertSent)}.`;
   const refused = verifications.some(({ verifier, check }) => verifier === role && check?.ok === false);
   if (refused && callbacks.length > 0 && plan.settings[role].mode.length > 0) {
     const detail = sentence(errorText(sys, verifyResult)) + alert;

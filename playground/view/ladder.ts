@@ -1,5 +1,4 @@
 /** The handshake as a ladder between client and server. */
-import type { Sys } from "../../bindings/sys.js";
 import type { Message } from "../../src/testing/index.js";
 import type { Report, Step } from "../run.js";
 import { peerOf, ROLES, type Role } from "../settings.js";
@@ -13,9 +12,9 @@ export const STEP_TITLES: Partial<Record<Step["do"], string>> = {
 
 const ENDINGS = { ok: "connected", declined: "connected", failed: "failed", waiting: "waiting" };
 
-function rung(sys: Sys, report: Report, step: Step, { from, type, alert }: Message): HTMLElement {
+function rung(report: Report, step: Step, { from, type, alert }: Message): HTMLElement {
   let detail: string | undefined;
-  if (alert !== undefined) detail = alertText(sys, alert);
+  if (alert !== undefined) detail = alertText(alert);
   else if (type === "Certificate") {
     const check = report.verifications.find(({ verifier }) => verifier !== from)?.check;
     const signs = step.messages.some((other) => other.from === from && other.type === "CertificateVerify");
@@ -41,18 +40,18 @@ function verifying(role: Role, { callbacks }: Step[Role]): Child {
 }
 
 /** A side verifies when the flight that holds its peer's Certificate has arrived. */
-function rungs(sys: Sys, report: Report, step: Step): Child {
+function rungs(report: Report, step: Step): Child {
   let carriesChain = false;
   return step.messages.map((message, index) => {
     carriesChain ||= message.type === "Certificate";
     const arrived = carriesChain && step.messages[index + 1]?.from !== message.from;
     if (arrived) carriesChain = false;
     const receiver = peerOf(message.from);
-    return [rung(sys, report, step, message), arrived && verifying(receiver, step[receiver])];
+    return [rung(report, step, message), arrived && verifying(receiver, step[receiver])];
   });
 }
 
-export function ladder(sys: Sys, report: Report): Child {
+export function ladder(report: Report): Child {
   if (!report.steps) {
     const hint = "A chain can be checked without one. The calls above are those that a handshake would make.";
     return element(
@@ -69,7 +68,7 @@ export function ladder(sys: Sys, report: Report): Child {
       title && element("li", { class: "step" }, element("span", {}, title)),
       step.server.verdict === "declined" &&
         element("li", { class: "event server forgiven" }, `not started: ${step.server.reason}`),
-      rungs(sys, report, step),
+      rungs(report, step),
     ];
   });
   const ends = ROLES.map((role) => {

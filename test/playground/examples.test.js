@@ -33,11 +33,11 @@ test("it opens on a mutual handshake that works", async () => {
 });
 
 const REFUSALS = [
-  { preset: "Expired", before: passes(2, 1), depth: 0, error: 10, marked: LEAF, alert: 45 },
-  { preset: "Missing intermediate", before: [], depth: 0, error: 20, marked: LEAF, alert: 48 },
-  { preset: "Too deep", before: [], depth: 2, error: 22, marked: ISSUER, alert: 48 },
-  { preset: "Wrong host", before: [], depth: 0, error: 62, marked: LEAF, alert: 42 },
-  { preset: "Self-signed", before: [], depth: 0, error: 18, marked: LEAF, alert: 48 },
+  { preset: "Expired", before: passes(2, 1), depth: 0, error: 10, marked: LEAF, alert: "certificate_expired (45)" },
+  { preset: "Missing intermediate", before: [], depth: 0, error: 20, marked: LEAF, alert: "unknown_ca (48)" },
+  { preset: "Too deep", before: [], depth: 2, error: 22, marked: ISSUER, alert: "unknown_ca (48)" },
+  { preset: "Wrong host", before: [], depth: 0, error: 62, marked: LEAF, alert: "bad_certificate (42)" },
+  { preset: "Self-signed", before: [], depth: 0, error: 18, marked: LEAF, alert: "unknown_ca (48)" },
 ];
 
 test("each faulty preset marks its certificate, lists the calls and ends at the alert, in both versions", async () => {
@@ -48,7 +48,7 @@ test("each faulty preset marks its certificate, lists the calls and ends at the 
       assert.deepEqual(brief(shown.client), [...before, [depth, false, error, false]], preset);
       assert.deepEqual([shown.client.marked, shown.client.errors], [[marked], [error]], preset);
       assert.equal(shown.client.fixes.length, 1, preset);
-      assert.match(shown.ladder.at(-1), new RegExp(`^client sends Alert .*\\(${alert}\\)$`), preset);
+      assert.equal(shown.ladder.at(-1), `client sends Alert ${alert}`, preset);
     }
   }
 });
@@ -59,8 +59,11 @@ test("a client without a certificate is refused only under FAIL_IF_NO_PEER_CERT,
   assert.equal(shown.title, "The server required a certificate and got none");
   assert.deepEqual([shown.server.marked, shown.server.calls], [["No certificate"], []]);
   assert.ok(shown.ladder.includes("client sends Certificate empty"));
-  assert.match(shown.ladder.at(-1), /^server sends Alert .*\(116\)$/);
-  assert.match((await playground.set({ version: "TLSv1.2" })).ladder.at(-1), /^server sends Alert .*\(40\)$/);
+  assert.match(shown.ladder.at(-1), /^server sends Alert certificate_required \(116\)$/);
+  assert.match(
+    (await playground.set({ version: "TLSv1.2" })).ladder.at(-1),
+    /^server sends Alert handshake_failure \(40\)$/,
+  );
 
   const optional = await playground.set({ "server.mode": PEER });
   assert.equal(optional.title, "Connected: the server is verified");

@@ -178,6 +178,7 @@ test("a root whose trust settings reject servers stays rejected", async () => {
     assert.deepEqual([tone, client.errors], ["bad", [28]]);
     assert.match(await playground.copy("typescript"), /BEGIN TRUSTED CERTIFICATE/);
   }
+  assert.equal((await playground.settled()).title, "The client refused the server’s certificate");
 });
 
 test("a root that comes with the chain is trusted only on request", async () => {
