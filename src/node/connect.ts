@@ -8,7 +8,7 @@ import { refuseFor } from "../tls/context-options.js";
 import type { ConnectionOptions, Role } from "../tls/types.js";
 import { parseHost } from "../x509/host.js";
 import { contextFor } from "./context.js";
-import { checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
+import { checkNodeOptions, checkNotMisplaced, type SecureOptions, secureSchema } from "./options.js";
 import { isRequest, pickFromRequest } from "./request.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
 
@@ -126,6 +126,7 @@ export function connect(...parameters: unknown[]): TlsSocket {
     if (typeof rest[0] === "string") address.host = rest.shift();
   } else if (typeof rest[0] === "string") address.path = rest.shift();
   const given = expect("an object", isRecord)(rest.shift() ?? {}, "options") as object;
+  checkNotMisplaced(given);
   if (rest.length > 0) aFunction(rest[0], "listener");
   const all: Record<string, unknown> = Object.assign(Object.create(null), given, address);
   const options = checkConnectOptions(all);

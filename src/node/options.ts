@@ -7,6 +7,7 @@ import {
 } from "../../bindings/generated/constants.js";
 import { InputError, quote } from "../errors.js";
 import { aBoolean, anything, aString, checkOptions, expect, isRecord, type Schema } from "../options.js";
+import { Connection } from "../tls/connection.js";
 import { Context } from "../tls/context.js";
 import { contextSchema, refuseFor } from "../tls/context-options.js";
 import type { ContextOptions, Role, VerifyOptions } from "../tls/types.js";
@@ -91,8 +92,16 @@ export const REFUSED: ReadonlyMap<string, string> = new Map([
   ...VERIFY_OPTIONS.map((name) => [name, `Use verify.${name}`] as const),
 ]);
 
+/** A context or a connection would pass for options that set nothing, and a client would then trust the public roots. */
+export function checkNotMisplaced(options: unknown): void {
+  if (!(options instanceof Context || options instanceof Connection)) return;
+  const found = options instanceof Context ? "a Context" : "a Connection";
+  throw new InputError("options", `must be an object of options, but is ${found}: pass { context }`);
+}
+
 /** `checkOptions`, with advice for those who come from `node:tls`. */
 export function checkNodeOptions<T>(options: T, schema: Schema<T>): T {
+  checkNotMisplaced(options);
   const refused = isRecord(options) && Object.keys(options).find((key) => REFUSED.has(key));
   if (refused) throw new InputError(refused, `no such option. ${REFUSED.get(refused)}`);
   return checkOptions(options, schema);
@@ -122,7 +131,7 @@ export function checkAgreement(role: Role, options: SecureOptions, mode: number,
   throw new InputError(role === "client" ? "rejectUnauthorized" : "requestCert", `contradicts ${source}`);
 }
 
-function verifyOptions(role: Role, options: SecureOptions): VerifyOptions | undefined {
+function verifyOptions(role: Role, options: SecureOptions): VerifyOptions {
   const { verify, requestCert, rejectUnauthorized } = options;
   if (verify?.mode !== undefined) checkAgreement(role, options, verify.mode, "verify.mode");
   const mode = verify?.mode ?? impliedMode(role, options);
@@ -168,7 +177,11 @@ export function toContextOptions(role: Role, options: SecureOptions): ContextOpt
     if (options[name] !== undefined) throw new InputError(alias, `is another name for ${name}: give one of them`);
     plain[name] = options[alias];
   }
-  if (role === "server") plain.clientCAs ??= options.ca;
   const verify = verifyOptions(role, options);
+  if (role === "server" && options.ca !== undefined && plain.clientCAs === undefined) {
+    plain.clientCAs = options.ca;
+    // As in node:tls, `ca` alone asks for nothing. Any real check on clients still has to state its mode.
+    if (options.verify === undefined && plain.crls === undefined) verify.mode ??= SSL_VERIFY_NONE;
+  }
   return { ...plain, ...splitCiphers(options), role, verify, selectContext: guardedSelection(options) };
 }

@@ -314,4 +314,18 @@ test("a variable that names nothing is an error, not a fall-back to other roots"
   assert.throws(systemRoots, { option: "SSL_CERT_FILE", message: /missing\.pem/ });
 });
 
+test("a context or a connection in place of the options is refused, not taken for the defaults", () => {
+  const context = clientContext();
+  const connection = own(context.createConnection({ host: "localhost" }));
+  const socket = new PassThrough();
+  for (const mistake of [
+    () => connect(1, "127.0.0.1", context),
+    () => wrapSocket(socket, connection),
+    () => createServer(serverContext()),
+    () => createServer({ context: serverContext() }).setSecureContext(serverContext()),
+  ]) {
+    assert.throws(mistake, { option: "options", message: /pass \{ context \}/ });
+  }
+});
+
 sharedTest.run();
