@@ -125,7 +125,7 @@ export class Driver {
     this.checkHealthy();
     if (this.#output !== "open") throw invalidState("can't write after shutdown()");
     if (this.busy || this.unsent.length > 0 || !this.#writable) this.unsent.push(plaintext);
-    else if (plaintext.length > 0) this.#run(() => this.#expect(this.link.write(plaintext)));
+    else if (plaintext.length > 0) this.#send(() => this.link.write(plaintext));
     this.checkHealthy();
   }
 
@@ -138,7 +138,7 @@ export class Driver {
 
   requestClientCertificate(): void {
     this.#request("request a certificate", this.link.runtime.sys.SSL_verify_client_post_handshake);
-    this.#run(() => this.#expect(this.link.handshake()));
+    this.#send(() => this.link.handshake());
     this.checkHealthy();
   }
 
@@ -220,6 +220,14 @@ export class Driver {
     if (this.peer.unapproved) this.#heldBack = record.slice();
     else this.plaintext.push(record);
     return !this.peer.unapproved;
+  }
+
+  /** What a callback writes meanwhile follows at once, or it would hold up every later write until the next read. */
+  #send(call: () => Progress): void {
+    this.#run(() => {
+      this.#expect(call());
+      this.#flush();
+    });
   }
 
   /** A callback may write more meanwhile. */

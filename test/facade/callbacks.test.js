@@ -209,4 +209,15 @@ test("a chain sent by someone who hasn't its key never shows as the peer's", asy
   );
 });
 
+test("what a callback writes during a write goes out with it, and holds up no later one", async () => {
+  const extra = [];
+  const onMessage = (_, connection) => extra.length > 0 && connection.write(extra.pop());
+  const { client, server } = await connect({ client: { onMessage } });
+  extra.push(bytes("b"));
+  client.write(bytes("a"));
+  client.write(bytes("c"));
+  server.receive(client.takeOutgoing());
+  assert.deepEqual([text(server.read()), client.queuedBytes], ["abc", 0]);
+});
+
 test.run();
