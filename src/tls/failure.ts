@@ -70,6 +70,12 @@ export function protocolError(link: Link, established: boolean): TlsError {
     message += established
       ? ": the transport ended without close_notify, so the data may be truncated"
       : ": the transport ended during the handshake";
+  } else if (code === "SSL_R_NO_PROTOCOLS_AVAILABLE") {
+    message += ": the settings leave no version to use; below TLS 1.2, ciphers needs @SECLEVEL=0";
+  } else if (code === "SSL_R_NO_RENEGOTIATION") {
+    message += ": the peer declined";
+    if (!link.runtime.sys.SSL_is_server(link.ssl))
+      message += "; OpenSSL's servers do, without the option ClientRenegotiation";
   }
   return tlsError(link, code, message);
 }
@@ -78,7 +84,17 @@ export function closedEarlyError(link: Link): TlsError {
   return tlsError(link, "ERR_CLOSED_IN_HANDSHAKE", "the peer sent close_notify in the middle of a handshake");
 }
 
+/** OpenSSL's reasons for turning a request down don't say what to change. */
+const REQUEST_HINTS: Record<string, string> = {
+  SSL_R_EXTENSION_NOT_RECEIVED: "the client didn't offer postHandshakeAuth",
+  SSL_R_INVALID_CONFIG: "the verify mode needs SSL_VERIFY_PEER, and SSL_VERIFY_CLIENT_ONCE allows only one request",
+  SSL_R_WRONG_SSL_VERSION:
+    "once the handshake is done, TLS 1.3 has requestClientCertificate(), and older versions renegotiate()",
+};
+
 /** For a request that OpenSSL turned down. The connection goes on. */
 export function requestError(request: string, errors: QueuedError[]): TlsError {
-  return new TlsError(codeOf(errors), `can't ${request}: ${causeOf(errors)}`, { queue: entriesOf(errors) });
+  const code = codeOf(errors);
+  const words = [`can't ${request}`, causeOf(errors), REQUEST_HINTS[code]];
+  return new TlsError(code, words.filter(Boolean).join(": "), { queue: entriesOf(errors) });
 }

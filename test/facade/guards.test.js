@@ -216,4 +216,25 @@ test("config reaches OpenSSL", async () => {
   assert.deepEqual([requiring.server.verifyMode, requiring.outcome.server.error.alertSent], [REQUIRE, 116]);
 });
 
+test("a request that OpenSSL turns down says what to change", async () => {
+  const verify = { mode: SSL_VERIFY_PEER };
+  for (const [options, request, message] of [
+    [{ server: { verify } }, "requestClientCertificate", /extension not received: .*offer postHandshakeAuth/],
+    [{ client: { postHandshakeAuth: true } }, "requestClientCertificate", /invalid config: .*needs SSL_VERIFY_PEER/],
+    [{ server: { verify }, version: "TLSv1.2" }, "requestClientCertificate", /wrong ssl version: .*renegotiate\(\)/],
+    [{}, "renegotiate", /wrong ssl version: .*requestClientCertificate\(\)/],
+  ]) {
+    const { server } = await connect(options);
+    assert.throws(() => server[request](), { message });
+  }
+});
+
+test("a failure that one of OpenSSL's defaults causes names the setting", async () => {
+  const old = await connect({ version: "TLSv1.1" });
+  assert.match(old.outcome.client.error.message, /^no protocols available: .*@SECLEVEL=0/);
+  const { client, server } = await connect({ version: "TLSv1.2" });
+  client.renegotiate();
+  assert.match((await connectPair(client, server)).client.error.message, /^no renegotiation: .*ClientRenegotiation/);
+});
+
 test.run();
