@@ -64,6 +64,7 @@ export class Pump {
     this.ready = this.#observers
       .until(() => this.#established || this.#over)
       .then(() => (this.#established ? undefined : Promise.reject(this.#whyOver())));
+    connection.watch(() => this.#onDirectCall());
     // The user's callbacks must not run before the caller has the stream.
     queueMicrotask(() => this.#step());
   }
@@ -134,12 +135,15 @@ export class Pump {
   async requestClientCertificate(): Promise<Certificate | undefined> {
     const { connection } = this;
     this.#checkOpen();
-    const before = this.info.peerCertificate;
     this.#attempt(() => connection.requestClientCertificate());
-    await this.#exchange(() => !connection.awaitingCertificate);
-    const { peerCertificate } = this.info;
-    if (this.#input !== "open" && peerCertificate === before) throw closedError("the client closed without answering");
-    return peerCertificate;
+    const before = connection.exchanges;
+    let answered = false;
+    await this.#exchange(() => {
+      answered = connection.exchanges > before;
+      return answered;
+    });
+    if (!answered) throw closedError("the client closed without answering");
+    return this.info.peerCertificate;
   }
 
   async renegotiate(): Promise<void> {
@@ -169,6 +173,13 @@ export class Pump {
       throw error;
     }
     this.#stepping = wasStepping;
+  }
+
+  /** The user has the connection too, and `using` frees it. An idle stream would never find out. */
+  #onDirectCall(): void {
+    if (this.#stepping) return;
+    this.#stale = true;
+    queueMicrotask(() => this.#step());
   }
 
   #whyOver(): unknown {

@@ -46,6 +46,7 @@ export class Connection implements VerifySettings, Disposable {
   #live: Driver | undefined;
   readonly #host: Host | undefined;
   readonly #hostCheck: HostCheck;
+  #onAction: (() => void) | undefined;
 
   private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions) {
     const options = checkOptions(given, connectionSchema);
@@ -78,6 +79,14 @@ export class Connection implements VerifySettings, Disposable {
   /** @internal */
   static create(context: ContextParts, options: ConnectionOptions): Connection {
     return new Connection(context, options);
+  }
+
+  /**
+   * `listener` is called before each call that may leave bytes to send, and before `free`.
+   * @internal
+   */
+  watch(listener: () => void): void {
+    this.#onAction = listener;
   }
 
   get #driver(): Driver {
@@ -143,6 +152,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_write`. During a handshake or an approval the bytes are queued, in order. */
   write(plaintext: Uint8Array): void {
+    this.#onAction?.();
     this.#driver.write(checkedBytes("write", plaintext));
   }
 
@@ -163,6 +173,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_shutdown`: sends close_notify, after any queued writes. Reading goes on. */
   shutdown(): void {
+    this.#onAction?.();
     this.#driver.shutdown();
   }
 
@@ -173,6 +184,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_verify_client_post_handshake`: TLS 1.3 post-handshake authentication. If it throws, the connection goes on. */
   requestClientCertificate(): void {
+    this.#onAction?.();
     this.#driver.checkIdle("requestClientCertificate");
     if (this.#driver.settings.role === "server" && this.#driver.settings.postHandshakeAuth === false) {
       throw invalidState("can't request a certificate: the context has postHandshakeAuth: false");
@@ -185,8 +197,17 @@ export class Connection implements VerifySettings, Disposable {
     return this.#driver.peer.asked;
   }
 
+  /**
+   * Goes up when a client has answered, which `awaitingCertificate` can't tell from its closing.
+   * @internal
+   */
+  get exchanges(): number {
+    return this.#driver.peer.exchanges;
+  }
+
   /** `SSL_renegotiate`: a new full handshake, in TLS 1.2 and below. */
   renegotiate(): void {
+    this.#onAction?.();
     this.#driver.checkIdle("renegotiate");
     this.#driver.renegotiate();
   }
@@ -306,6 +327,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Frees the connection at once, sending nothing. A second call is harmless; any other use throws. */
   free(): void {
+    this.#onAction?.();
     this.#live?.checkIdle("free");
     this.#live?.free();
     this.#live = undefined;

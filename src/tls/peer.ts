@@ -49,7 +49,8 @@ export class Peer {
   unapproved = false;
   /** Whether the version and cipher are settled. */
   negotiated = false;
-  #exchanges = 0;
+  /** How many handshakes and answers to certificate requests the peer has finished. */
+  exchanges = 0;
   /** A client has a session on offer, and doesn't know yet whether it will verify a chain. */
   #offered = false;
   /** A client's verdict, kept while the handshake waits for `approve`. */
@@ -79,7 +80,7 @@ export class Peer {
   beforeSettingsChange(): void {
     const { runtime, ssl } = this.driver.link;
     if (this.#offered && runtime.sys.SSL_in_before(ssl)) this.#withdrawSession();
-    if (this.#offered || (this.#exchanges === 0 && runtime.sys.SSL_session_reused(ssl))) {
+    if (this.#offered || (this.exchanges === 0 && runtime.sys.SSL_session_reused(ssl))) {
       throw invalidState(
         "can't change the verify settings while a session is being resumed: do it before the handshake",
       );
@@ -148,7 +149,7 @@ export class Peer {
     const { link, settings, resumable } = this.driver;
     const { sys } = link.runtime;
     const { claimed, asked } = this;
-    const first = this.#exchanges++ === 0;
+    const first = this.exchanges++ === 0;
     scoped(link.runtime, (scope) => {
       const leaf = sys.SSL_get0_peer_certificate(link.ssl);
       this.proven = leaf ? (claimed ?? this.proven ?? this.#fromSession(scope, leaf)) : undefined;

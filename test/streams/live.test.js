@@ -10,7 +10,7 @@ import {
   startTls,
 } from "libssl-wasm";
 import { init, test } from "../support/harness.js";
-import { clientLeaf, identity, intermediate, REQUIRE } from "../support/tls.js";
+import { bytes, clientLeaf, connect, identity, intermediate, REQUIRE } from "../support/tls.js";
 import {
   deferred,
   expiredClient,
@@ -128,6 +128,44 @@ test("a client that closes without answering fails the request", async () => {
   const { client, server } = await late();
   const [error] = await Promise.all([rejection(server.requestClientCertificate()), client.writable.close()]);
   assert.deepEqual([error.code, server.info.authenticated], ["ERR_CLOSED", false]);
+});
+
+test("a client that answers with no certificate and closes in the same breath has answered", async () => {
+  const connections = await connect({
+    client: { postHandshakeAuth: true },
+    server: { verify: { mode: SSL_VERIFY_PEER | SSL_VERIFY_POST_HANDSHAKE } },
+  });
+  const { client } = connections;
+  const answering = new TransformStream({
+    transform(request, controller) {
+      client.receive(request);
+      client.read();
+      client.shutdown();
+      controller.enqueue(client.takeOutgoing());
+    },
+  });
+  const server = await startTls(connections.server, answering);
+  assert.equal(await server.requestClientCertificate(), undefined);
+  await server.writable.close();
+});
+
+test("what is asked of an idle stream's connection directly goes out", async () => {
+  const { client, server } = await late();
+  await settle();
+  server.connection.requestClientCertificate();
+  await settle();
+  assert.equal(server.info.authenticated, true);
+  client.connection.write(bytes("direct"));
+  assert.equal(await read(server), "direct");
+});
+
+test("freeing an idle stream's connection, as `using` does, fails its reader and closes the transport", async () => {
+  const { client, server } = await streams();
+  const reading = rejection(read(client));
+  await settle();
+  client.connection.free();
+  assert.equal((await reading).code, "ERR_FREED");
+  assert.equal((await rejection(read(server))).code, "SSL_R_UNEXPECTED_EOF_WHILE_READING");
 });
 
 test("a client that vanishes fails the request", async () => {
