@@ -1,6 +1,7 @@
 /** Completes `sys` with the functions whose JavaScript form isn't a matter of converting arguments. */
 import type { Generated, Shim } from "./generated/api.js";
 import {
+  BIO_FLAGS_NONCLEAR_RST,
   CRYPTO_EX_INDEX_SSL,
   CRYPTO_EX_INDEX_SSL_CTX,
   CRYPTO_EX_INDEX_X509_STORE,
@@ -44,6 +45,8 @@ interface HandWritten
   SSL_get0_alpn_selected(ssl: Maybe<"SSL">): Uint8Array | null;
   /** The extension's contents, or `null`. */
   SSL_client_hello_get0_ext(ssl: Maybe<"SSL">, type: number): Uint8Array | null;
+  /** Reads from a copy of the bytes, since C can't point into JavaScript's memory. */
+  BIO_new_mem_buf(contents: Uint8Array): Maybe<"BIO">;
   /** A copy of what a memory BIO holds. */
   BIO_get_mem_data(bio: Maybe<"BIO">): Uint8Array;
   /** The whole text; C's buffer and size aren't needed. */
@@ -181,11 +184,27 @@ function copyingFunctions(c: Generated, shim: Shim, heap: Heap) {
   } satisfies Partial<Sys>;
 }
 
+function memoryBio(c: Generated, contents: Uint8Array): Maybe<"BIO"> {
+  const bio = c.BIO_new(c.BIO_s_mem());
+  let filled = false;
+  try {
+    if (!bio || c.BIO_write(bio, contents) < 0) return null;
+    // Like C's, it ends for good, and BIO_reset rewinds it.
+    c.BIO_set_mem_eof_return(bio, 0);
+    c.BIO_set_flags(bio, BIO_FLAGS_NONCLEAR_RST);
+    filled = true;
+    return bio;
+  } finally {
+    if (!filled) c.BIO_free(bio);
+  }
+}
+
 export function completeSys(c: Generated, shim: Shim, heap: Heap, owners: Owners): Sys {
   return Object.freeze({
     ...c,
     ...exDataFunctions(shim, owners),
     ...callbackFunctions(c, shim, owners),
     ...copyingFunctions(c, shim, heap),
+    BIO_new_mem_buf: (contents: Uint8Array) => memoryBio(c, contents),
   });
 }

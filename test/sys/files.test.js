@@ -93,4 +93,16 @@ test("files can be looked up on demand, and the look-up's own error comes out", 
   assert.deepEqual([sys.SSL_CTX_load_verify_file(ctx, "ca.pem"), verifyIntermediate(sys, ctx)], [1, 0]);
 });
 
+test("a store loads roots and CRLs through a lookup, as older programs do", async () => {
+  const { sys, ctx } = await contextWith({ ...FILES, "crl.pem": root.crl({ revoked: [intermediate] }) });
+  const store = sys.SSL_CTX_get_cert_store(ctx);
+  const folders = sys.X509_STORE_add_lookup(store, sys.X509_LOOKUP_hash_dir());
+  assert.equal(sys.X509_LOOKUP_add_dir(folders, "/etc/certs", c.X509_FILETYPE_PEM), 1);
+  assert.equal(verifyIntermediate(sys, ctx), c.X509_V_OK);
+  const files = sys.X509_STORE_add_lookup(store, sys.X509_LOOKUP_file());
+  assert.equal(sys.X509_load_crl_file(files, "crl.pem", c.X509_FILETYPE_PEM), 1);
+  sys.X509_STORE_set_flags(store, c.X509_V_FLAG_CRL_CHECK);
+  assert.equal(verifyIntermediate(sys, ctx), c.X509_V_ERR_CERT_REVOKED);
+});
+
 test.run();

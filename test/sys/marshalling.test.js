@@ -93,4 +93,14 @@ test("the facade leaves nothing in the error queue, and ignores what sys has lef
   assert.deepEqual([outcome.client.error.queue.length, sys.ERR_peek_error()], [1, 0]);
 });
 
+test("BIO_new_mem_buf reads its bytes, then ends for good, and can be rewound", () => {
+  const bio = owned(sys.BIO_new_mem_buf(bytes("one\ntwo")), sys.BIO_free);
+  const line = new Uint8Array(16);
+  const next = () => text(line.subarray(0, sys.BIO_gets(bio, line)));
+  assert.deepEqual([next(), next(), sys.BIO_read(bio, line), sys.BIO_should_retry(bio)], ["one\n", "two", 0, 0]);
+  sys.BIO_reset(bio);
+  assert.equal(next(), "one\n");
+  assert.equal(sys.BIO_read(owned(sys.BIO_new_mem_buf(bytes("")), sys.BIO_free), line), 0);
+});
+
 test.run();
