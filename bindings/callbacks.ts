@@ -1,7 +1,7 @@
 /** The imports behind the trampolines of native/callbacks.c. */
 import type { Boundary } from "./boundary.js";
 import { kindOf } from "./errors.js";
-import type { Generated } from "./generated/api.js";
+import type { Generated, Shim } from "./generated/api.js";
 import {
   SSL_AD_INTERNAL_ERROR,
   SSL_CLIENT_HELLO_ERROR,
@@ -31,7 +31,12 @@ function offsetInList(list: Uint8Array, name: Uint8Array | null): number {
   throw new TypeError("the ALPN callback must select one of the protocols that the client offered");
 }
 
-export function callbackImports(boundary: Boundary, owners: Owners, c: Generated): WebAssembly.ModuleImports {
+export function callbackImports(
+  boundary: Boundary,
+  owners: Owners,
+  c: Generated,
+  shim: Shim,
+): WebAssembly.ModuleImports {
   /** The callback that OpenSSL means: the object's own, else its context's, else that of the context that made it. */
   function lookUp<S extends Slot>(slot: S, address: number): [Callbacks[S], unknown] {
     let owner = owners.find(address);
@@ -53,12 +58,11 @@ export function callbackImports(boundary: Boundary, owners: Owners, c: Generated
   }
 
   /** A client under SSL_VERIFY_NONE ignores a refusal, but it must not ignore a callback that broke. */
-  function refuse(address: number, store: Store): number {
-    const owner = owners.find(address);
-    if (owner?.origin) {
-      const ssl = address as Ssl;
-      c.SSL_set_verify(ssl, c.SSL_get_verify_mode(ssl) | SSL_VERIFY_PEER, owner.callbacks.verify ?? null);
-    }
+  function refuse(store: Store): number {
+    const outermost = c.X509_STORE_CTX_get0_parent_ctx(store) ?? store;
+    const ssl = shim.X509_STORE_CTX_get_ex_data(outermost, shim.SSL_get_ex_data_X509_STORE_CTX_idx()) as Ssl | null;
+    const owner = owners.find(ssl);
+    if (owner) c.SSL_set_verify(ssl, c.SSL_get_verify_mode(ssl) | SSL_VERIFY_PEER, owner.callbacks.verify ?? null);
     if (c.X509_STORE_CTX_get_error(store) === X509_V_OK) {
       c.X509_STORE_CTX_set_error(store, X509_V_ERR_APPLICATION_VERIFICATION);
     }
@@ -129,13 +133,13 @@ export function callbackImports(boundary: Boundary, owners: Owners, c: Generated
     released: (address: number) => owners.released(address),
     verify: (owner: number, ok: number, store: Store) =>
       boundary.shield(
-        () => (boundary.faulted ? refuse(owner, store) : decide("verify", owner, (callback) => callback(ok, store))),
-        () => refuse(owner, store),
+        () => (boundary.faulted ? refuse(store) : decide("verify", owner, (callback) => callback(ok, store))),
+        () => refuse(store),
       ),
     cert_verify: (ssl: Ssl, store: Store) =>
       boundary.shield(
         () => decide("certVerify", ssl, (callback, arg) => callback(store, arg)),
-        () => refuse(ssl, store),
+        () => refuse(store),
       ),
     // This callback has no way to fail: 0 would go on without a certificate. -1 stops the handshake where it is.
     client_cert: (ssl: Ssl, cert: number, key: number) =>

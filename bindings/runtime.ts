@@ -48,7 +48,7 @@ export function prepareRuntime(
   const shim = bindAll<Shim>(boundary, owners, "_", shimSignatures);
   const host = {
     ...hostImports(boundary, now, files),
-    ...callbackImports(boundary, owners, generated),
+    ...callbackImports(boundary, owners, generated, shim),
     ciphertext: (ssl: number, address: number, length: number) =>
       boundary.shield(
         () => ciphertextSinks.get(ssl)?.(boundary.heap.view(address, length)),
