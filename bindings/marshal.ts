@@ -188,12 +188,26 @@ function withShortCut(boundary: Boundary, raw: RawFunction, result: string, word
   };
 }
 
+/** A port from C keeps the length behind a buffer by habit, and dropping it quietly would send or read too much. */
+function checkSurplus(functionName: string, words: string[], values: unknown[]): void {
+  const isBuffer = (word = ""): boolean => /:(in|out|der)\??$/.test(word);
+  const [last, length] = values.slice(words.length - 1);
+  if (!words.some(isBuffer) || length === undefined) return;
+  if (
+    isBuffer(words.at(-1)) &&
+    length === ((typeof last === "string" ? toUtf8(last) : (last as Uint8Array | null))?.length ?? 0)
+  )
+    return;
+  throw new TypeError(`${functionName}: a buffer and its length are one argument: pass bytes.subarray(0, length)`);
+}
+
 function bind(boundary: Boundary, owners: Owners, exportName: string, name: string, signature: string): Bound {
   const raw = boundary.find(exportName);
   if (!raw) throw new OpenSSLError("ERR_UNSUPPORTED", `${name} is not in this build of OpenSSL`);
   const [result = "", ...words] = signature.split(" ");
   const parameters = words.map((word) => parameter(name, word));
   return withShortCut(boundary, raw, result, words, (...values) => {
+    if (values.length > words.length) checkSurplus(name, words, values);
     const frame = new Frame(boundary, owners);
     try {
       for (let index = 0; index < parameters.length; index++) parameters[index]?.(frame, values[index]);

@@ -7,6 +7,7 @@ import {
   CRYPTO_EX_INDEX_X509_STORE,
   CRYPTO_EX_INDEX_X509_STORE_CTX,
   EVP_MAX_MD_SIZE,
+  SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER,
 } from "./generated/constants.js";
 import { fromUtf8, type Heap } from "./heap.js";
 import type { Owners } from "./owners.js";
@@ -46,7 +47,7 @@ interface HandWritten
   /** The extension's contents, or `null`. */
   SSL_client_hello_get0_ext(ssl: Maybe<"SSL">, type: number): Uint8Array | null;
   /** Reads from a copy of the bytes, since C can't point into JavaScript's memory. */
-  BIO_new_mem_buf(contents: Uint8Array): Maybe<"BIO">;
+  BIO_new_mem_buf(contents: Uint8Array, length?: number): Maybe<"BIO">;
   /** A copy of what a memory BIO holds. */
   BIO_get_mem_data(bio: Maybe<"BIO">): Uint8Array;
   /** The whole text; C's buffer and size aren't needed. */
@@ -184,11 +185,25 @@ function copyingFunctions(c: Generated, shim: Shim, heap: Heap) {
   } satisfies Partial<Sys>;
 }
 
-function memoryBio(c: Generated, contents: Uint8Array): Maybe<"BIO"> {
+/** OpenSSL wants a write retried from the same address, but each call's copy of the bytes lies where there is room. */
+function retriable<A extends unknown[]>(c: Generated, write: (ssl: Maybe<"SSL">, ...rest: A) => number): typeof write {
+  return (ssl, ...rest) => {
+    if (!ssl || c.SSL_get_mode(ssl) & SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER) return write(ssl, ...rest);
+    c.SSL_set_mode(ssl, SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    try {
+      return write(ssl, ...rest);
+    } finally {
+      c.SSL_clear_mode(ssl, SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    }
+  };
+}
+
+/** As in C, a negative length means all of it. */
+function memoryBio(c: Generated, contents: Uint8Array, length = -1): Maybe<"BIO"> {
   const bio = c.BIO_new(c.BIO_s_mem());
   let filled = false;
   try {
-    if (!bio || c.BIO_write(bio, contents) < 0) return null;
+    if (!bio || c.BIO_write(bio, length < 0 ? contents : contents.slice(0, length)) < 0) return null;
     // Like C's, it ends for good, and BIO_reset rewinds it.
     c.BIO_set_mem_eof_return(bio, 0);
     c.BIO_set_flags(bio, BIO_FLAGS_NONCLEAR_RST);
@@ -205,6 +220,8 @@ export function completeSys(c: Generated, shim: Shim, heap: Heap, owners: Owners
     ...exDataFunctions(shim, owners),
     ...callbackFunctions(c, shim, owners),
     ...copyingFunctions(c, shim, heap),
-    BIO_new_mem_buf: (contents: Uint8Array) => memoryBio(c, contents),
+    BIO_new_mem_buf: (contents: Uint8Array, length?: number) => memoryBio(c, contents, length),
+    SSL_write: retriable(c, c.SSL_write),
+    SSL_write_ex: retriable(c, c.SSL_write_ex),
   });
 }

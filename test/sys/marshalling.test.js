@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import * as c from "libssl-wasm/sys";
 import { sysLayer } from "../contract/sys-layer.js";
 import { after, init, openssl, test } from "../support/harness.js";
-import { bytes, connect, pki, serverContext, serverLeaf, text } from "../support/tls.js";
+import { bytes, connect, identity, pki, serverContext, serverLeaf, text } from "../support/tls.js";
 
 const { sys } = openssl;
 const owned = (pointer, free) => {
@@ -11,6 +11,7 @@ const owned = (pointer, free) => {
   return pointer;
 };
 const newContext = () => owned(sys.SSL_CTX_new(sys.SSLv23_server_method()), sys.SSL_CTX_free);
+const newClientContext = () => owned(sys.SSL_CTX_new(sys.TLS_client_method()), sys.SSL_CTX_free);
 
 test("version is OpenSSL's own text", () => assert.match(openssl.version, /^OpenSSL 3\.5\.\d+ \d+ \w+ 20\d\d$/));
 
@@ -101,6 +102,66 @@ test("BIO_new_mem_buf reads its bytes, then ends for good, and can be rewound", 
   sys.BIO_reset(bio);
   assert.equal(next(), "one\n");
   assert.equal(sys.BIO_read(owned(sys.BIO_new_mem_buf(bytes("")), sys.BIO_free), line), 0);
+});
+
+test("a length left behind a buffer, as in C, throws unless it changes nothing", () => {
+  const bio = owned(sys.BIO_new(sys.BIO_s_mem()), sys.BIO_free);
+  for (const call of [
+    () => sys.BIO_write(bio, bytes("hello world"), 5),
+    () => sys.BIO_read(bio, new Uint8Array(8), 7),
+    () => sys.d2i_X509(null, serverLeaf.certificate.der, 10),
+    () => sys.OBJ_obj2txt(new Uint8Array(80), 80, bio, 1),
+  ]) {
+    assert.throws(call, { name: "TypeError", message: /one argument: pass bytes.subarray/ });
+  }
+  assert.equal(sys.BIO_write(bio, bytes("hello"), 5), 5);
+  assert.equal(text(sys.BIO_get_mem_data(bio)), "hello");
+});
+
+/** Two SSLs on a BIO pair of the default size, with the client under SSL_VERIFY_NONE. */
+function joined(clientCtx = newClientContext()) {
+  const server = owned(sysLayer.createContext({ role: "server", ...identity(serverLeaf) }), (made) => made.free());
+  const ends = [{ value: null }, { value: null }];
+  sys.BIO_new_bio_pair(ends[0], 0, ends[1], 0);
+  return [clientCtx, server.ctx].map((ctx, side) => {
+    const ssl = owned(sys.SSL_new(ctx), sys.SSL_free);
+    sys.SSL_set_bio(ssl, ends[side].value, ends[side].value);
+    return ssl;
+  });
+}
+
+function shakeHands(client, server) {
+  while (sys.SSL_get_error(client, sys.SSL_connect(client)) === c.SSL_ERROR_WANT_READ) sys.SSL_accept(server);
+  sys.SSL_accept(server);
+}
+
+for (const [name, write] of Object.entries({
+  SSL_write: (ssl, data) => sys.SSL_write(ssl, data),
+  SSL_write_ex: (ssl, data) => sys.SSL_write_ex(ssl, data, { value: 0 }),
+})) {
+  test(`${name} can be retried after SSL_ERROR_WANT_WRITE, whatever is allocated in between`, () => {
+    const [client, server] = joined();
+    shakeHands(client, server);
+    const [data, buffer, received, mode] = [randomBytes(100_000), new Uint8Array(20_000), [], sys.SSL_get_mode(client)];
+    for (let error; error !== c.SSL_ERROR_NONE; ) {
+      error = sys.SSL_get_error(client, write(client, data));
+      assert.ok(error === c.SSL_ERROR_NONE || error === c.SSL_ERROR_WANT_WRITE, `SSL_get_error gave ${error}`);
+      owned(sys.BIO_new_mem_buf(new Uint8Array(70_000)), sys.BIO_free);
+      for (let count = sys.SSL_read(server, buffer); count > 0; count = sys.SSL_read(server, buffer))
+        received.push(buffer.slice(0, count));
+    }
+    assert.ok(Buffer.concat(received).equals(data));
+    assert.equal(sys.SSL_get_mode(client), mode);
+  });
+}
+
+test("a store's callback that throws ends the handshake for good, even under SSL_VERIFY_NONE", () => {
+  const ctx = newClientContext();
+  sys.X509_STORE_set_verify_cb(sys.SSL_CTX_get_cert_store(ctx), () => assert.fail("mine"));
+  const [client, server] = joined(ctx);
+  assert.throws(() => shakeHands(client, server), /mine/);
+  assert.deepEqual([sys.SSL_connect(client), sys.SSL_is_init_finished(client)], [-1, 0]);
+  sys.ERR_clear_error();
 });
 
 test.run();
