@@ -81,7 +81,7 @@ export async function startHost(column, { relay, named, ...setup }) {
     worker("./contestants/ours.js", { ...setup, wasm: named ? withLoop() : OUR_BINARIES[binary], ...more });
   if (column === "tuned" || column === "stock") return ours();
   if (column === "wisp-tuned") return ours({ relay });
-  if (column === "loop") return worker("./contestants/loop.js", { wasm: withLoop() });
+  if (column.startsWith("loop")) return worker("./contestants/loop.js", { wasm: withLoop() });
   if (column === "node") return worker("./contestants/node-tls.js", setup);
   if (column === "native") return native();
   if (column.startsWith("chromium")) return (await import("./chromium.js")).chromium(OUR_BINARIES[binary]);

@@ -4,9 +4,8 @@ import { listen } from "./contestants/http.js";
 import { createServer } from "./contestants/node-tls.js";
 import { startHost } from "./hosts.js";
 
-/** Milliseconds of CPU time. Engines optimize a function only once it has run for a while. */
-const FIRST_WARM_UP = 3000;
-const WARM_UP = 400;
+/** Milliseconds of CPU time. */
+const WARM_UP = 600;
 const SLICE = 80;
 const FRESH_ROUNDS = 5;
 
@@ -43,18 +42,27 @@ async function sampleFresh(column, row, setup) {
   return sample;
 }
 
+/** Engines optimize a function only once it has run for a while. */
+async function warmUp(host, { warmUp = WARM_UP, warmUpCount = Number.POSITIVE_INFINITY }) {
+  for (let spent = 0, count = 0; spent < warmUp && count < warmUpCount; spent += 2 * SLICE)
+    count += (await host.slice(2 * SLICE)).count;
+}
+
 async function measureRow(row, hosts, setup, { rounds, profile }) {
-  const samplers = [];
-  for (const [column, host] of hosts.filter(([column]) => takesPart(row, column))) {
-    if (row.fresh) samplers.push([column, () => sampleFresh(column, row, setup)]);
-    else if (await host.prepare(row)) {
-      await host.slice(host.warm ? WARM_UP : FIRST_WARM_UP);
-      host.warm = true;
-      if (profile && host.profile) console.log(`${row.name}, ${column}\n${await host.profile(3000)}\n`);
-      samplers.push([column, () => host.slice(SLICE)]);
-    }
+  const invited = hosts.filter(([column]) => takesPart(row, column));
+  if (row.fresh) {
+    const samplers = invited.map(([column]) => [column, () => sampleFresh(column, row, setup)]);
+    return takeTurns(samplers, Math.min(rounds, FRESH_ROUNDS));
   }
-  return takeTurns(samplers, row.fresh ? Math.min(rounds, FRESH_ROUNDS) : rounds);
+  const able = [];
+  for (const [column, host] of invited) if (await host.prepare(row)) able.push([column, host]);
+  await Promise.all(able.map(([, host]) => warmUp(host, row)));
+  for (const [column, host] of able)
+    if (profile && host.profile) console.log(`${row.name}, ${column}\n${await host.profile(3000)}\n`);
+  return takeTurns(
+    able.map(([column, host]) => [column, () => host.slice(SLICE)]),
+    rounds,
+  );
 }
 
 /** Gives each row that needs one a server in this process, and returns the URL of a relay to them, if one is needed. */
@@ -74,15 +82,20 @@ export async function measure(table, { rows, columns }, { trust, untrusted }, op
   const setup = { table, trust, relay, named: options.profile };
   const hosts = [];
   const samples = {};
+  const closeAll = () => Promise.all(hosts.map(([, host]) => host.close()));
   try {
-    for (const column of columns) hosts.push([column, await startHost(column, setup)]);
-    if (gets.length > 0) for (const [column, host] of hosts) await checkRefusal(column, host, untrusted);
     for (const row of rows) {
+      if (hosts.length === 0 || row.restart) {
+        await closeAll();
+        hosts.length = 0;
+        for (const column of columns) hosts.push([column, await startHost(column, setup)]);
+        if (gets.length > 0) for (const [column, host] of hosts) await checkRefusal(column, host, untrusted);
+      }
       console.error(`[${process.uptime().toFixed().padStart(3)}s] ${row.name}`);
       samples[row.id] = await measureRow(row, hosts, setup, options);
     }
   } finally {
-    await Promise.all(hosts.map(([, host]) => host.close()));
+    await closeAll();
   }
   return { samples, versions: hosts.flatMap(([, { version }]) => version ?? []) };
 }

@@ -17,7 +17,8 @@ const DOWNLOAD = 4 << 20;
 export const NAMES = {
   tuned: "default",
   stock: "stock",
-  loop: "default, loop in C",
+  "loop-tuned": "default, loop in C",
+  "loop-stock": "stock, loop in C",
   "chromium-tuned": "default, Chromium",
   "chromium-stock": "stock, Chromium",
   native: "native OpenSSL",
@@ -33,7 +34,8 @@ export const RIVALS = { reclaim: "tuned", epoxy: "wisp-tuned", libcurl: "wisp-tu
 
 /**
  * A row names a contestant's `task` and holds its parameters. With `bytes` it is a throughput. `only` and `except`
- * limit its columns. A `fresh` row starts a new process for each sample, and counts all that it does.
+ * limit its columns. A `fresh` row starts a new process for each sample, and counts all that it does. One with
+ * `restart` starts new processes once. A warm-up ends after `warmUp` milliseconds or `warmUpCount` operations.
  */
 export function plan(openssl) {
   const pki = createPki(openssl);
@@ -43,16 +45,18 @@ export function plan(openssl) {
   const ecdsa = { ...identity(intermediate.leaf("localhost")), trust: root.pem, group: "X25519", suite: AES_128 };
   const rsa = { ...ecdsa, ...identity(intermediate.leaf("localhost", { key: "RSA-2048" })) };
   const row = (id, name, task, more) => ({ id, name, task, ...ecdsa, ...more });
-  const servers = { only: ["tuned", "stock", "node"] };
+  // epoxy-tls is at its best from about 500 connections to 1,700, and slows down after that.
+  const clients = { restart: true, warmUp: 3000, warmUpCount: 900 };
+  const servers = { warmUp: 1500, only: ["tuned", "stock", "node"] };
   const facades = { only: ["tuned", "stock", "chromium-tuned", "chromium-stock"] };
 
   return {
     trust: root.pem,
     untrusted: { ...ecdsa, ...identity(pki.root("Another Root").leaf("localhost")) },
     memory: {
-      columns: ["tuned", "stock", "loop", "chromium-tuned", "chromium-stock", "native", "node"],
+      columns: ["tuned", "stock", "loop-tuned", "loop-stock", "chromium-tuned", "chromium-stock", "native", "node"],
       rows: [
-        row("ecdsa", "Handshake, ECDSA", "handshake"),
+        row("ecdsa", "Handshake, ECDSA", "handshake", { warmUp: 6000 }),
         row("rsa", "Handshake, RSA", "handshake", rsa),
         row("pq", "Handshake, post-quantum", "handshake", { group: "X25519MLKEM768" }),
         ...CIPHERS.map(([id, name, suite]) => row(id, name, "transfer", { suite, bytes: CHUNK })),
@@ -65,8 +69,8 @@ export function plan(openssl) {
     loopback: {
       columns: ["tuned", "stock", "node", "reclaim", "wisp-tuned", "epoxy", "libcurl"],
       rows: [
-        row("client-ecdsa", "Client handshake, ECDSA", "get"),
-        row("client-rsa", "Client handshake, RSA", "get", rsa),
+        row("client-ecdsa", "Client handshake, ECDSA", "get", clients),
+        row("client-rsa", "Client handshake, RSA", "get", { ...rsa, ...clients }),
         row("server-ecdsa", "Server handshake, ECDSA", "accept", servers),
         row("server-rsa", "Server handshake, RSA", "accept", { ...rsa, ...servers }),
         ...CIPHERS.map(([id, name, suite]) => row(`get-${id}`, `Download, ${name}`, "get", { suite, bytes: DOWNLOAD })),

@@ -45,12 +45,15 @@ function speedUp(samples, ours, other) {
 const OVER_STOCK = { ecdsa: 3, rsa: 2, chacha: 3, aes128: 1.5 };
 const OVER_RIVALS = 1.5;
 const FACADE_PERCENT = 10;
-const BROTLI_KB = { tuned: 1000, stock: 850 };
+const BROTLI_KB = { tuned: 850, stock: 850 };
 
 function* targets({ memory, loopback }, samples, sizes) {
   for (const row of memory.rows) {
-    const [ratio, goal] = [speedUp(samples[row.id], "tuned", "stock"), OVER_STOCK[row.id]];
-    if (ratio && goal) yield [`${row.name}, against stock`, `at least ${goal}×`, `${ratio.toFixed(2)}×`, ratio >= goal];
+    for (const [prefix, how] of Object.entries({ "": "through the facade", "loop-": "loop in C" })) {
+      const [ratio, goal] = [speedUp(samples[row.id], `${prefix}tuned`, `${prefix}stock`), OVER_STOCK[row.id]];
+      if (!ratio || !goal) continue;
+      yield [`${row.name}, against stock, ${how}`, `at least ${goal}×`, `${ratio.toFixed(2)}×`, ratio >= goal];
+    }
   }
   for (const row of loopback.rows.filter(({ fresh }) => !fresh)) {
     const ratios = Object.entries(RIVALS).map(([rival, ours]) => [rival, speedUp(samples[row.id], ours, rival)]);
@@ -60,7 +63,7 @@ function* targets({ memory, loopback }, samples, sizes) {
     yield [name, `at least ${OVER_RIVALS}×`, `${ratio.toFixed(2)}×`, ratio >= OVER_RIVALS];
   }
   for (const row of memory.rows.filter(({ task }) => task === "handshake" || task === "transfer")) {
-    const percent = 100 * (speedUp(samples[row.id], "loop", "tuned") - 1);
+    const percent = 100 * (speedUp(samples[row.id], "loop-tuned", "tuned") - 1);
     if (Number.isNaN(percent)) continue;
     const name = `${row.name}, what the facade adds to the loop in C`;
     yield [name, `at most ${FACADE_PERCENT}%`, `${percent.toFixed(1)}%`, percent <= FACADE_PERCENT];

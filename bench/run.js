@@ -34,7 +34,7 @@ function choose(given, known) {
 function readOptions() {
   const [text, flag] = [{ type: "string" }, { type: "boolean" }];
   const { values } = parseArgs({ options: { write: flag, profile: flag, rows: text, columns: text, rounds: text } });
-  const rounds = Number(values.rounds ?? 15);
+  const rounds = Number(values.rounds ?? 9);
   if (!Number.isInteger(rounds) || rounds < 1) usage("--rounds takes a whole number above 0.");
   if (values.write && (values.rows ?? values.columns ?? values.profile) !== undefined)
     usage("--write needs the whole benchmark.");

@@ -1,4 +1,4 @@
-// loop.c, linked with the default binary's objects.
+// loop.c, linked with either binary's objects.
 import { readFileSync } from "node:fs";
 import { prepareRuntime } from "../../dist/bindings/runtime.js";
 
