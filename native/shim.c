@@ -66,6 +66,22 @@ int shim_after_certificate_request(const SSL *ssl)
     return SSL_get_state(ssl) == TLS_ST_SW_CERT_REQ;
 }
 
+/* A hello or a certificate request stands between any two Finished messages of the peer, so the host sees them apart. */
+static void on_milestone(const SSL *ssl, int where, int value)
+{
+    OSSL_HANDSHAKE_STATE state = SSL_get_state(ssl);
+
+    if ((where & SSL_CB_ALERT) || state == TLS_ST_CW_CLNT_HELLO || state == TLS_ST_SR_CLNT_HELLO
+        || shim_after_peer_finished(ssl) || shim_after_certificate_request(ssl))
+        on_info(ssl, where, value);
+}
+
+/* Narrows the info callback that is set to what the facade acts on, which spares a handshake a third of its crossings. */
+void shim_report_milestones_only(SSL_CTX *ctx)
+{
+    SSL_CTX_set_info_callback(ctx, on_milestone);
+}
+
 /*
  * The ClientHello callback runs before OpenSSL parses extensions. RFC 6066 allows exactly one host name, behind
  * five bytes of lengths and type; OpenSSL refuses the hello later if those are wrong.

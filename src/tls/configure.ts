@@ -171,6 +171,6 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
     clientDigest: role === "client" ? digestClient(scope, ctx, options) : "",
     revision: 0,
   };
-  installHooks(sys, ctx, settings);
+  installHooks(scope.runtime, ctx, settings);
   return checkMode(settings, mode === statedMode ? "verify.mode" : "config.VerifyMode");
 }

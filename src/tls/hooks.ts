@@ -4,7 +4,7 @@
  * forgotten connection can be collected even if its callback refers to it.
  */
 import { SSL_TLSEXT_ERR_ALERT_FATAL, SSL_TLSEXT_ERR_OK } from "../../bindings/generated/constants.js";
-import type { Sys } from "../../bindings/sys.js";
+import type { Runtime } from "../../bindings/runtime.js";
 import type { Callbacks, Ptr } from "../../bindings/types.js";
 import { chooseProtocol } from "./alpn.js";
 import type { Driver } from "./driver.js";
@@ -46,9 +46,10 @@ const hooks: Omit<Callbacks, "verify" | "clientCert" | "password" | "servername"
   },
 };
 
-export function installHooks(sys: Sys, ctx: Ptr<"SSL_CTX">, settings: Settings): void {
+export function installHooks({ sys, shim }: Runtime, ctx: Ptr<"SSL_CTX">, settings: Settings): void {
   sys.SSL_CTX_set_cert_verify_callback(ctx, hooks.certVerify, null);
   sys.SSL_CTX_set_info_callback(ctx, hooks.info);
+  shim.shim_report_milestones_only(ctx);
   if (settings.onKeylog) sys.SSL_CTX_set_keylog_callback(ctx, hooks.keylog);
   if (settings.onMessage) sys.SSL_CTX_set_msg_callback(ctx, hooks.message);
   if (settings.selectClientCertificate) sys.SSL_CTX_set_cert_cb(ctx, hooks.cert, null);
