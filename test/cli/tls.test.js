@@ -25,8 +25,9 @@ async function listen(server) {
 const echo = (socket) => socket.on("error", () => {}).pipe(socket);
 /** If it is ended within its connection listener, node:tls sends no close_notify. */
 const reply = (socket, text) => setImmediate(() => socket.on("error", () => {}).end(text));
+/** Half-open, since a client with no input may have sent its close_notify before the reply. */
 const nodeServer = (options, onSocket = echo) =>
-  listen(tls.createServer({ ...identity(serverLeaf), ...options }, onSocket));
+  listen(tls.createServer({ ...identity(serverLeaf), allowHalfOpen: true, ...options }, onSocket));
 
 /** `serve` for one connection. `events` resolves, when it has stopped, to what it logged. */
 async function serve(flags) {
