@@ -70,14 +70,5 @@ export async function readFile(openssl: OpenSSL, file: File): Promise<ReadFile> 
   return readBytes(openssl, file.name, new Uint8Array(contents));
 }
 
-const hasTrustSettings = ({ der, encoding }: Certificate): boolean => encoding.length > der.length;
-
-/** Unlike `certificate.pem`, it keeps trust settings, so that a distrusted root stays distrusted. */
-export function pemOf(certificates: Certificate[]): string {
-  const block = (certificate: Certificate) => {
-    if (!hasTrustSettings(certificate)) return certificate.pem;
-    const base64 = btoa(Array.from(certificate.encoding, (byte) => String.fromCharCode(byte)).join(""));
-    return `-----BEGIN TRUSTED CERTIFICATE-----\n${base64.replace(/.{1,64}/g, "$&\n")}-----END TRUSTED CERTIFICATE-----\n`;
-  };
-  return certificates.map(block).join("");
-}
+export const pemOf = (certificates: Certificate[]): string =>
+  certificates.map((certificate) => certificate.pemWithTrustSettings).join("");

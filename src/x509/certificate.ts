@@ -5,6 +5,11 @@ import { InputError } from "../errors.js";
 import { apiCall, type Scope, scoped } from "../scope.js";
 import * as fields from "./fields.js";
 
+function toPem(label: string, der: Uint8Array): string {
+  const base64 = btoa(Array.from(der, (byte) => String.fromCharCode(byte)).join(""));
+  return `-----BEGIN ${label}-----\n${base64.replace(/.{1,64}/g, "$&\n")}-----END ${label}-----\n`;
+}
+
 /** An X.509 certificate. It is an immutable value: there is nothing to free, and any instance accepts it. */
 export class Certificate {
   /** RFC 2253, with UTF-8 kept. */
@@ -70,8 +75,15 @@ export class Certificate {
   }
 
   get pem(): string {
-    const base64 = btoa(Array.from(this.#der, (byte) => String.fromCharCode(byte)).join(""));
-    return `-----BEGIN CERTIFICATE-----\n${base64.replace(/.{1,64}/g, "$&\n")}-----END CERTIFICATE-----\n`;
+    return toPem("CERTIFICATE", this.#der);
+  }
+
+  /**
+   * Unlike `pem`, it keeps what `openssl x509 -addreject` and `-addtrust` have put after the certificate.
+   * @internal
+   */
+  get pemWithTrustSettings(): string {
+    return this.#withTrustSettings === this.#der ? this.pem : toPem("TRUSTED CERTIFICATE", this.#withTrustSettings);
   }
 
   get notBefore(): Date {

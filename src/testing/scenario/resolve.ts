@@ -51,13 +51,6 @@ function at<T>(path: string, make: () => T): T {
   }
 }
 
-/** `openssl x509 -addreject` and `-addtrust` put settings after a certificate, and they change what it may vouch for. */
-function withTrustSettings({ der, encoding, pem }: Certificate): string {
-  if (encoding.length === der.length) return pem;
-  const lines = btoa(Array.from(encoding, (byte) => String.fromCharCode(byte)).join("")).replace(/.{1,64}/g, "$&\n");
-  return `-----BEGIN TRUSTED CERTIFICATE-----\n${lines}-----END TRUSTED CERTIFICATE-----\n`;
-}
-
 function resolveRule({ when: { error, ...when } = {}, setError, ...rule }: CallbackRule): CallbackRule<number> {
   return {
     when: { ...when, error: error === undefined ? undefined : constantValue(error) },
@@ -154,7 +147,7 @@ class Resolution {
     return {
       chain: this.#certificates(sent),
       key: sent[0] === undefined ? undefined : this.#key(sent[0]),
-      trust: this.#certificates(trust, withTrustSettings),
+      trust: this.#certificates(trust, (certificate) => certificate.pemWithTrustSettings),
       crls: crls.flatMap((name) => this.#crls(name)),
       clientCAs: this.#certificates(clientCAs),
       host: role === "client" && host !== null ? at("scenario.client.host", () => parseHost(host).name) : undefined,
