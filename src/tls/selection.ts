@@ -84,7 +84,8 @@ export class Selection {
         );
       if (!(context instanceof Context)) throw refuse(kindOf(context));
       const { runtime, ctx, settings } = context.parts;
-      if (runtime !== link.runtime) throw refuse("one of another instance");
+      if (runtime !== link.runtime)
+        throw refuse("one of another instance (libssl-wasm/node has its own: use its createContext)");
       if (settings.role !== "server") throw refuse("a client's");
       this.#usedServername = true;
       this.driver.switchContext(ctx, settings);
@@ -115,6 +116,8 @@ export class Selection {
     const { sys } = scope;
     const { ssl } = this.driver.link;
     const option = "selectClientCertificate";
+    // It would pass for an object with none of the options, and no certificate would be sent.
+    if (answer instanceof Context) throw new InputError(option, "must return { cert, key }, not a context");
     const identity =
       readIdentity(scope, checkOptions(answer, identitySchema, option), `${option}.`) ?? this.#contextIdentity(scope);
     // An earlier request's choice would otherwise be sent again.

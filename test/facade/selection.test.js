@@ -202,4 +202,12 @@ test("each post-handshake request asks selectClientCertificate anew", async () =
   }
 });
 
+test("a context returned as the client's certificate is refused, not taken for none", async () => {
+  const { outcome } = await connect({
+    client: { selectClientCertificate: () => clientContext(identity(clientLeaf)) },
+    server: { verify: { mode: REQUIRE } },
+  });
+  assert.match(outcome.client.error.message, /^selectClientCertificate: must return \{ cert, key \}, not a context/);
+});
+
 test.run();
