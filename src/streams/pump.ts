@@ -1,6 +1,6 @@
 /** Moves bytes between a connection and a transport. Web Streams and Node's sockets are both thin layers on this. */
 import { OpenSSLError } from "../../bindings/errors.js";
-import type { Connection } from "../tls/connection.js";
+import { Connection } from "../tls/connection.js";
 import type { HandshakeStatus } from "../tls/types.js";
 import type { Certificate } from "../x509/certificate.js";
 import { type ConnectionInfo, followInfo } from "./info.js";
@@ -64,7 +64,7 @@ export class Pump {
     this.ready = this.#observers
       .until(() => this.#established || this.#over)
       .then(() => (this.#established ? undefined : Promise.reject(this.#whyOver())));
-    connection.watch(() => this.#onDirectCall());
+    Connection.watch(connection, () => this.#onDirectCall());
     // The user's callbacks must not run before the caller has the stream.
     queueMicrotask(() => this.#step());
   }

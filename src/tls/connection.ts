@@ -85,8 +85,8 @@ export class Connection implements VerifySettings, Disposable {
    * `listener` is called before each call that may leave bytes to send, and before `free`.
    * @internal
    */
-  watch(listener: () => void): void {
-    this.#onAction = listener;
+  static watch(connection: Connection, listener: () => void): void {
+    connection.#onAction = listener;
   }
 
   get #driver(): Driver {
