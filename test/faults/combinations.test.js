@@ -19,7 +19,17 @@ import {
 const tick = () => new Promise(setImmediate);
 const later = (answer) => () => tick().then(() => answer);
 
-const FEATURES = ["serverApproves", "clientApproves", "bySni", "retryRequest", "resumes", "fetches", "selects", "late"];
+const FEATURES = [
+  "serverApproves",
+  "clientApproves",
+  "bySni",
+  "retryRequest",
+  "resumes",
+  "fetches",
+  "selects",
+  "late",
+  "clientAsks",
+];
 const features = fc.record(Object.fromEntries(FEATURES.map((name) => [name, fc.boolean()])));
 const step = fc.record({
   side: fc.constantFrom("client", "server"),
@@ -69,7 +79,7 @@ function endpoint(connection, peer, version) {
       try {
         connection[version === "TLSv1.3" ? "requestClientCertificate" : "renegotiate"]();
       } catch (error) {
-        // It may be the wrong moment or the wrong side, and the connection goes on.
+        // It may be the wrong moment, and the connection goes on.
         assert.match(error.message, /^can't /);
       }
     },
@@ -81,7 +91,9 @@ async function converse(version, has, steps) {
   const session = has.resumes ? (await connect(made)).client.session : undefined;
   const { client, server } = pair({ ...made, connection: { session } });
   const sides = { client: endpoint(client, server, version), server: endpoint(server, client, version) };
-  for (const { side, action, size } of steps) await sides[side][action](size);
+  // OpenSSL's client fails later if it starts to renegotiate while half of the server's request to do so has arrived.
+  const asker = has.clientAsks && version !== "TLSv1.3" ? "client" : "server";
+  for (const { side, action, size } of steps) await sides[action === "askAgain" ? asker : side][action](size);
   for (const side of Object.values(sides)) side.move(Number.POSITIVE_INFINITY);
   await connectPair(client, server);
   if (version === "TLSv1.3") server.requestClientCertificate();
