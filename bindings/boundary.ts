@@ -1,5 +1,6 @@
 import { OpenSSLError, outOfMemory } from "./errors.js";
 import { Heap } from "./heap.js";
+import { SCRATCH_BYTES, Scratch } from "./scratch.js";
 
 export type Word = number | bigint;
 export type RawFunction = (...words: Word[]) => Word;
@@ -11,6 +12,7 @@ export type RawFunction = (...words: Word[]) => Word;
 export class Boundary {
   #exports: WebAssembly.Exports = {};
   #heap: Heap | undefined;
+  #scratch: Scratch | undefined;
   #trap: OpenSSLError | undefined;
   #held: { error: unknown } | undefined;
 
@@ -73,14 +75,24 @@ export class Boundary {
     return result;
   }
 
-  allocate(size: number): number {
-    const address = size < 2 ** 31 ? this.call(this.#exports._OPENSSL_malloc as RawFunction, [Math.max(size, 1)]) : 0;
+  /** Once OpenSSL's allocator is in place. */
+  reserveScratch(): void {
+    this.#scratch = new Scratch(this.heap, this.allocate(SCRATCH_BYTES));
+  }
+
+  /** For the length of a call: what was allocated later must not be used once this is released. */
+  allocate(wanted: number): number {
+    const size = Math.max(wanted, 1);
+    const address =
+      this.#scratch?.take(size) ||
+      (size < 2 ** 31 ? this.call(this.#exports._OPENSSL_malloc as RawFunction, [size]) : 0);
     if (address === 0) throw outOfMemory();
     return address as number;
   }
 
-  /** Wipes and frees. */
+  /** Wipes and frees. It also takes what OpenSSL has allocated. */
   release(address: number): void {
-    if (!this.#trap) this.call(this.#exports.OPENSSL_free as RawFunction, [address]);
+    if (!this.#trap && !this.#scratch?.release(address))
+      this.call(this.#exports.OPENSSL_free as RawFunction, [address]);
   }
 }

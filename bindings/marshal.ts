@@ -42,9 +42,11 @@ class Frame {
     }
   }
 
-  storeWord(word: Word): number {
+  storeWord(word: number): number {
     const address = this.borrow(8);
-    this.boundary.heap.data.setBigInt64(address, BigInt(word), true);
+    const { data } = this.boundary.heap;
+    data.setInt32(address, word, true);
+    data.setInt32(address + 4, Math.floor(word / 2 ** 32), true);
     return address;
   }
 

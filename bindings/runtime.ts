@@ -30,6 +30,8 @@ export interface Runtime {
   readonly owners: Owners;
   /** The clock, in milliseconds. */
   readonly now: () => number;
+  /** How many allocations have failed so far. */
+  readonly failedAllocations: () => number;
   /** By SSL, who takes what it writes into a pair from `shim_attach_bio_pair`. The view is good only for the call. */
   readonly ciphertextSinks: Map<number, (bytes: Uint8Array) => void>;
 }
@@ -66,7 +68,11 @@ export function prepareRuntime(
     // A failure to get entropy has thrown its own error by now.
     if (heap.bytes.length > maxMemory || (seed && !shim.shim_use_insecure_seed(seed)) || !shim.shim_start())
       throw outOfMemory();
-    return { sys: completeSys(generated, shim, heap, owners), shim, heap, boundary, owners, now, ciphertextSinks };
+    boundary.reserveScratch();
+    const counter = shim.shim_failure_counter() as number;
+    const failedAllocations = (): number => heap.data.getUint32(counter, true);
+    const sys = completeSys(generated, shim, heap, owners);
+    return { sys, shim, heap, boundary, owners, now, failedAllocations, ciphertextSinks };
   }
 
   return [{ host }, start];

@@ -110,6 +110,12 @@ size_t shim_failed_allocations(void)
     return failed_allocations;
 }
 
+/* The host looks at the count too often to make a call each time. */
+const void *shim_failure_counter(void)
+{
+    return &failed_allocations;
+}
+
 /* For fault tests: the nth allocation from now fails, once. 0 calls that off. */
 void shim_fail_allocation(size_t nth)
 {

@@ -18,6 +18,7 @@ int shim_use_allocator(size_t max_memory);
 size_t shim_allocated_bytes(void);
 size_t shim_allocation_count(void);
 size_t shim_failed_allocations(void);
+const void *shim_failure_counter(void);
 void shim_fail_allocation(size_t nth);
 void shim_wipe_stack(void);
 

@@ -11,9 +11,10 @@ import {
 } from "../../bindings/generated/constants.js";
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr, Ref } from "../../bindings/types.js";
+import { allOrNothing } from "../allocation.js";
 import { concat } from "../bytes.js";
 import { type QueuedError, takeErrors } from "../error-queue.js";
-import { lasting, type Scope, scoped } from "../scope.js";
+import { lasting, type Scope } from "../scope.js";
 import { ByteQueue } from "./byte-queue.js";
 import type { Role } from "./types.js";
 
@@ -130,7 +131,7 @@ export class Link {
 
   /** Short of memory, OpenSSL reads a peer's certificate without its key, and verification then finds other errors. */
   checkMemory(): void {
-    if (this.runtime.shim.shim_failed_allocations() !== this.#failedAllocations) throw outOfMemory();
+    if (this.runtime.failedAllocations() !== this.#failedAllocations) throw outOfMemory();
   }
 
   /** From the info callback. */
@@ -193,14 +194,17 @@ export class Link {
 
   #withBuffer(size: number, use: (buffer: Ptr<"void">) => Progress): Progress {
     const { boundary } = this.runtime;
-    return scoped(this.runtime, (scope) =>
-      use(scope.own(boundary.allocate(size) as Ptr<"void">, (at) => boundary.release(at))),
-    );
+    const buffer = boundary.allocate(size) as Ptr<"void">;
+    try {
+      return allOrNothing(this.runtime, () => use(buffer));
+    } finally {
+      boundary.release(buffer);
+    }
   }
 
   /** Repeats `operation` for as long as it wants input and there is more. */
   #attempt(operation: () => number): Progress {
-    this.#failedAllocations = this.runtime.shim.shim_failed_allocations();
+    this.#failedAllocations = this.runtime.failedAllocations();
     for (;;) {
       this.#feed();
       const progress = this.#call(operation);

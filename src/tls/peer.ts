@@ -225,13 +225,13 @@ export class Peer {
     const fetched = sent.splice(sentCount).map(({ der }) => der);
     // What the callbacks see as the connection's peerCertificate.
     this.claimed = { ok: false, error: X509_V_OK, errorDepth: 0, chain: [], sent, fetched, hostSettled: false };
-    const { builtInAccepted, ...verdict } = verification.run();
+    const { builtInAccepted, ok, error, errorDepth, chain } = verification.run();
     const host = this.hostCheck;
     const hostSettled =
       typeof host === "object"
         ? builtInAccepted || matchesHost(scope, sys.X509_STORE_CTX_get0_cert(store), host, settings.hostFlags)
         : host === "waived";
-    return { credentials: { ...verdict, sent, fetched, hostSettled }, retry };
+    return { credentials: { ok, error, errorDepth, chain, sent, fetched, hostSettled }, retry };
   }
 
   /** Returns whether the handshake has to wait for `fetchIssuer`. */

@@ -33,6 +33,17 @@ export function setSessionIdContext(
     scope.must(sys.SSL_set_session_id_context(ssl, ACCEPTS_NONE));
     return;
   }
+  const last = lastIdContexts.get(settings);
+  const id = last?.servername === servername ? last.id : deriveIdContext(scope, ssl, settings, servername);
+  if (id !== last?.id) lastIdContexts.set(settings, { servername, id });
+  scope.must(sys.SSL_set_session_id_context(ssl, id));
+}
+
+/** Settings belong to one context, so the name is all that varies, and mostly it doesn't. */
+const lastIdContexts = new WeakMap<Settings, { servername: string; id: Uint8Array }>();
+
+function deriveIdContext(scope: Scope, ssl: Ptr<"SSL">, settings: Settings, servername: string): Uint8Array {
+  const { sys } = scope;
   const description = [
     `mode=${settings.mode}`,
     `depth=${settings.depth}`,
@@ -44,7 +55,7 @@ export function setSessionIdContext(
     `trust=${settings.trustDigest}`,
     `name=${servername}`,
   ];
-  scope.must(sys.SSL_set_session_id_context(ssl, sha256(scope, toUtf8(description.join(" ")))));
+  return sha256(scope, toUtf8(description.join(" ")));
 }
 
 /** When the CRLs run out, in milliseconds. */

@@ -50,7 +50,9 @@ const NAME_TYPES: Record<number, string> = {
 };
 
 export function range<T>(count: number, item: (index: number) => T): T[] {
-  return Array.from({ length: Math.max(count, 0) }, (_, index) => item(index));
+  const items: T[] = [];
+  for (let index = 0; index < count; index++) items.push(item(index));
+  return items;
 }
 
 /** A malformed field reads as absent, as it does in OpenSSL. One that couldn't be read for want of memory must not. */

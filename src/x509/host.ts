@@ -16,8 +16,12 @@ function asUrl(text: string): string {
   return `https://${isBareIpv6 ? `[${address}]` : address}`;
 }
 
+/** A name that the URL parser would give back as it is: no number at its end, and no Punycode to check. */
+const PLAIN_NAME = /^(?!.*xn--)([a-z\d-]+\.)*[a-z][a-z\d-]*$/;
+
 /** Reads a host as a browser's address bar does, by the same URL parser. */
 export function parseHost(given: string): Host {
+  if (given.length <= MAX_NAME_LENGTH && PLAIN_NAME.test(given)) return { name: given, isIp: false };
   const refuse = (why: string): InputError => new InputError("host", `${quote(given)} ${why}`);
   const text = given.trim();
   let url: URL;

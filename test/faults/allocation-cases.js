@@ -173,15 +173,14 @@ async function prepare(wasm, job) {
 
   async function fail(nth) {
     const { openssl, kept } = await reset();
-    const { shim } = openssl.runtime;
-    const [handles, failures] = [openssl.memoryUsage().liveHandles, shim.shim_failed_allocations()];
+    const [handles, failures] = [openssl.memoryUsage().liveHandles, openssl.runtime.failedAllocations()];
     const { error, value } = await run(openssl, job, nth, kept);
     if (error && !isClean(error)) {
       state = undefined;
       return `${error.name}: ${error.message}`;
     }
     if (!error && value !== expected.value) return `a wrong result: ${value}`;
-    if (shim.shim_failed_allocations() !== failures + 1) return "the allocation was never made";
+    if (openssl.runtime.failedAllocations() !== failures + 1) return "the allocation was never made";
     if (openssl.memoryUsage().liveHandles !== handles) return "a handle leaked";
     const again = await run(openssl, job, 0, kept);
     if (

@@ -34,7 +34,7 @@ export class Reading {
     this.sys = scope.sys;
     this.shim = scope.runtime.shim;
     this.#whole = new Place(option);
-    this.#failedAllocations = this.shim.shim_failed_allocations();
+    this.#failedAllocations = scope.runtime.failedAllocations();
   }
 
   add(item: Item): void {
@@ -66,7 +66,7 @@ export class Reading {
 
   /** When memory runs out, OpenSSL may call a good file bad, or return a certificate without its key. */
   checkMemory(): void {
-    if (this.shim.shim_failed_allocations() !== this.#failedAllocations) throw outOfMemory();
+    if (this.scope.runtime.failedAllocations() !== this.#failedAllocations) throw outOfMemory();
   }
 
   damaged(place: Place, how: string): InputError {
