@@ -137,6 +137,7 @@ export class Driver {
   }
 
   requestClientCertificate(): void {
+    if (this.#output === "open" && this.#writable) this.#send(() => this.link.answerKeyUpdate());
     this.#request("request a certificate", this.link.runtime.sys.SSL_verify_client_post_handshake);
     this.#send(() => this.link.handshake());
     this.checkHealthy();

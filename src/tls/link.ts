@@ -7,6 +7,7 @@ import {
   SSL_ERROR_WANT_RETRY_VERIFY,
   SSL_ERROR_WANT_X509_LOOKUP,
   SSL_ERROR_ZERO_RETURN,
+  SSL_KEY_UPDATE_NONE,
   SSL3_AL_FATAL,
 } from "../../bindings/generated/constants.js";
 import type { Runtime } from "../../bindings/runtime.js";
@@ -155,6 +156,13 @@ export class Link {
 
   handshake(): Progress {
     return this.#attempt(() => this.runtime.sys.SSL_do_handshake(this.ssl));
+  }
+
+  /** OpenSSL puts this off until it next writes, and would then send it in place of a certificate request. */
+  answerKeyUpdate(): Progress {
+    const { sys } = this.runtime;
+    const owed = sys.SSL_get_key_update_type(this.ssl);
+    return owed !== SSL_KEY_UPDATE_NONE && sys.SSL_key_update(this.ssl, owed) === 1 ? this.handshake() : "done";
   }
 
   /** Decrypts until `deliver` returns false or OpenSSL can't go on. `deliver` gets a view of wasm memory. */

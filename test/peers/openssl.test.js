@@ -105,6 +105,9 @@ peerTest("our server asks s_client for a certificate after the handshake, twice,
   assert.equal((await ours.requestClientCertificate()).commonName, "client");
   client.type("K\n");
   await client.printed(/KEYUPDATE/);
+  // Once this has come, so has the key update, and our side owes one in return.
+  client.type("rekeyed\n");
+  await hear(ours, /rekeyed/);
   assert.equal((await ours.requestClientCertificate()).commonName, "client");
   client.type("identified\n");
   await hear(ours, /identified/);
