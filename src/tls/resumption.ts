@@ -33,17 +33,6 @@ export function setSessionIdContext(
     scope.must(sys.SSL_set_session_id_context(ssl, ACCEPTS_NONE));
     return;
   }
-  const last = lastIdContexts.get(settings);
-  const id = last?.servername === servername ? last.id : deriveIdContext(scope, ssl, settings, servername);
-  if (id !== last?.id) lastIdContexts.set(settings, { servername, id });
-  scope.must(sys.SSL_set_session_id_context(ssl, id));
-}
-
-/** Settings belong to one context, so the name is all that varies, and mostly it doesn't. */
-const lastIdContexts = new WeakMap<Settings, { servername: string; id: Uint8Array }>();
-
-function deriveIdContext(scope: Scope, ssl: Ptr<"SSL">, settings: Settings, servername: string): Uint8Array {
-  const { sys } = scope;
   const description = [
     `mode=${settings.mode}`,
     `depth=${settings.depth}`,
@@ -55,7 +44,7 @@ function deriveIdContext(scope: Scope, ssl: Ptr<"SSL">, settings: Settings, serv
     `trust=${settings.trustDigest}`,
     `name=${servername}`,
   ];
-  return sha256(scope, toUtf8(description.join(" ")));
+  scope.must(sys.SSL_set_session_id_context(ssl, sha256(scope, toUtf8(description.join(" ")))));
 }
 
 /** When the CRLs run out, in milliseconds. */
