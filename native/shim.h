@@ -64,6 +64,7 @@ BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);
 void shim_send_fatal_alert(SSL *ssl, int alert);
 int shim_after_peer_finished(const SSL *ssl);
 int shim_after_certificate_request(const SSL *ssl);
+int shim_after_ticket(const SSL *ssl);
 void shim_report_milestones_only(SSL_CTX *ctx);
 int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *length);
 const char *shim_group_name(SSL *ssl);

@@ -64,7 +64,7 @@ export class Pump {
     this.ready = this.#observers
       .until(() => this.#established || this.#over)
       .then(() => (this.#established ? undefined : Promise.reject(this.#whyOver())));
-    Connection.watch(connection, () => this.#onDirectCall());
+    Connection.watch(connection, { onAction: () => this.#onDirectCall() });
     // The user's callbacks must not run before the caller has the stream.
     queueMicrotask(() => this.#step());
   }

@@ -25,6 +25,20 @@ export const connectionSchema: Schema<ConnectionOptions> = {
   session: someBytes,
 };
 
+/** @internal How a stream or a socket follows the connection that it carries. */
+export interface Watcher {
+  /** Called before each call that may leave bytes to send, and before `free`. */
+  onAction(): void;
+  /** Client: called with each new session, at the end of the `handshake` or `read` in which it came. */
+  onSession?(session: Uint8Array): void;
+}
+
+/** What a retired connection still tells, besides the peer's certificates. */
+const FACTS = [
+  ...(["verifyMode", "verifyDepth", "verifyResult", "authenticated", "awaitingCertificate", "peerClosed"] as const),
+  ...(["protocol", "cipher", "group", "alpn", "servername", "resumed", "session"] as const),
+];
+
 /** HKDF can expand to 255 blocks; TLS 1.2's function has no bound of its own. */
 const MAX_EXPORTED_BYTES = 1 << 20;
 
@@ -46,7 +60,8 @@ export class Connection implements VerifySettings, Disposable {
   #live: Driver | undefined;
   readonly #host: Host | undefined;
   readonly #hostCheck: HostCheck;
-  #onAction: (() => void) | undefined;
+  #watcher: Watcher | undefined;
+  #lastCredentials: { value: Credentials | undefined } | undefined;
 
   private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions) {
     const options = checkOptions(given, connectionSchema);
@@ -81,12 +96,43 @@ export class Connection implements VerifySettings, Disposable {
     return new Connection(context, options);
   }
 
+  /** @internal */
+  static watch(connection: Connection, watcher: Watcher): void {
+    connection.#watcher = watcher;
+    if (watcher.onSession) connection.#driver.newSessions ??= [];
+  }
+
   /**
-   * `listener` is called before each call that may leave bytes to send, and before `free`.
+   * Like `free`, for a connection that the user didn't free and may still look at: its facts stay readable.
    * @internal
    */
-  static watch(connection: Connection, listener: () => void): void {
-    connection.#onAction = listener;
+  static retire(connection: Connection): void {
+    const driver = connection.#live;
+    if (!driver) return;
+    try {
+      connection.#lastCredentials = { value: driver.peer.proven };
+      for (const fact of FACTS) Object.defineProperty(connection, fact, { value: connection[fact] });
+    } catch {
+      // Without memory, or on a dead instance, there is nothing more to keep.
+    }
+    connection.free();
+  }
+
+  #announceSessions(): void {
+    const sessions = this.#live?.newSessions?.splice(0) ?? [];
+    for (const saved of sessions.map((session) => this.#saved(session))) if (saved) this.#watcher?.onSession?.(saved);
+  }
+
+  #saved(session: Uint8Array | undefined): Uint8Array | undefined {
+    const { settings, peer } = this.#driver;
+    if (!session || !peer.proven) return undefined;
+    return encodeSession({
+      host: this.#host?.name ?? "",
+      clientDigest: settings.clientDigest,
+      session,
+      sent: peer.proven.sent.map(({ der }) => der),
+      fetched: peer.proven.fetched,
+    });
   }
 
   get #driver(): Driver {
@@ -106,6 +152,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Only the connection's own callbacks see a certificate whose key the peer hasn't proved yet. */
   get #credentials(): Credentials | undefined {
+    if (this.#lastCredentials) return this.#lastCredentials.value;
     const { busy, peer } = this.#driver;
     return (busy ? peer.claimed : undefined) ?? peer.proven;
   }
@@ -142,7 +189,9 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_do_handshake`. After the first handshake it processes what has arrived since, keeping data for `read`. */
   handshake(): HandshakeStatus {
-    return this.#driver.handshake();
+    const status = this.#driver.handshake();
+    this.#announceSessions();
+    return status;
   }
 
   /** Set while an asynchronous option is at work: await it, then call again. It never rejects. */
@@ -152,18 +201,28 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_write`. During a handshake or an approval the bytes are queued, in order. */
   write(plaintext: Uint8Array): void {
-    this.#onAction?.();
+    this.#watcher?.onAction();
     this.#driver.write(checkedBytes("write", plaintext));
   }
 
   /** `SSL_read`: all plaintext at hand, or none. Data that came before an error is returned first. */
   read(): Uint8Array {
-    return this.#driver.read();
+    const plaintext = this.#driver.read();
+    this.#announceSessions();
+    return plaintext;
   }
 
   /** Bytes received but not yet returned by `read`, decrypted or not. */
   get unreadBytes(): number {
     return this.#driver.link.incoming.length + this.#driver.plaintext.length;
+  }
+
+  /**
+   * How many more bytes `receive` would take.
+   * @internal
+   */
+  get room(): number {
+    return this.#driver.settings.maxUnreadBytes - this.unreadBytes;
   }
 
   /** Bytes written but queued, because of a handshake or an approval. */
@@ -173,7 +232,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_shutdown`: sends close_notify, after any queued writes. Reading goes on. */
   shutdown(): void {
-    this.#onAction?.();
+    this.#watcher?.onAction();
     this.#driver.shutdown();
   }
 
@@ -184,7 +243,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_verify_client_post_handshake`: TLS 1.3 post-handshake authentication. If it throws, the connection goes on. */
   requestClientCertificate(): void {
-    this.#onAction?.();
+    this.#watcher?.onAction();
     this.#driver.checkIdle("requestClientCertificate");
     if (this.#driver.settings.role === "server" && this.#driver.settings.postHandshakeAuth === false) {
       throw invalidState("can't request a certificate: the context has postHandshakeAuth: false");
@@ -207,7 +266,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_renegotiate`: a new full handshake, in TLS 1.2 and below. */
   renegotiate(): void {
-    this.#onAction?.();
+    this.#watcher?.onAction();
     this.#driver.checkIdle("renegotiate");
     this.#driver.renegotiate();
   }
@@ -285,21 +344,9 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Client: a secret to resume with. In TLS 1.3 it arrives after the handshake, in a `read` or `handshake` call. */
   get session(): Uint8Array | undefined {
-    const { link, settings, peer, ready } = this.#driver;
-    const { proven } = peer;
-    if (settings.role === "server" || !ready || !proven || link.inHandshake) return undefined;
-    return apiCall(link.runtime, (scope) => {
-      const current = scope.sys.SSL_get_session(link.ssl);
-      if (!current || !scope.sys.SSL_SESSION_is_resumable(current)) return undefined;
-      const session = scope.must(scope.sys.i2d_SSL_SESSION(current));
-      return encodeSession({
-        host: this.#host?.name ?? "",
-        clientDigest: settings.clientDigest,
-        session,
-        sent: proven.sent.map(({ der }) => der),
-        fetched: proven.fetched,
-      });
-    });
+    const driver = this.#driver;
+    if (driver.settings.role === "server" || !driver.ready || driver.link.inHandshake) return undefined;
+    return this.#saved(apiCall(driver.link.runtime, () => driver.currentSession()));
   }
 
   get resumed(): boolean {
@@ -327,7 +374,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Frees the connection at once, sending nothing. A second call is harmless; any other use throws. */
   free(): void {
-    this.#onAction?.();
+    this.#watcher?.onAction();
     this.#live?.checkIdle("free");
     this.#live?.free();
     this.#live = undefined;

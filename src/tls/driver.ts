@@ -1,10 +1,16 @@
 /** A connection's state machine: what may run next, what has to wait, and how it ends. */
 import { OpenSSLError } from "../../bindings/errors.js";
-import { SSL_AD_INTERNAL_ERROR, SSL_CB_ALERT, SSL_CB_LOOP } from "../../bindings/generated/constants.js";
+import {
+  SSL_AD_INTERNAL_ERROR,
+  SSL_CB_ALERT,
+  SSL_CB_LOOP,
+  TLS1_3_VERSION,
+} from "../../bindings/generated/constants.js";
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
 import { takeErrors } from "../error-queue.js";
 import { invalidState } from "../errors.js";
+import { scoped } from "../scope.js";
 import { ByteQueue } from "./byte-queue.js";
 import type { Connection } from "./connection.js";
 import { closedEarlyError, protocolError, refusalError, requestError } from "./failure.js";
@@ -18,6 +24,9 @@ import { Tasks } from "./tasks.js";
 import type { HandshakeStatus } from "./types.js";
 
 type Overrides = Partial<Pick<Settings, "mode" | "depth" | "callback">>;
+
+/** A ticket of a few bytes makes a session as large as the server's chain, so a flood of them is cut to its end. */
+const MAX_NEW_SESSIONS = 16;
 
 export class Driver {
   readonly link: Link;
@@ -42,6 +51,9 @@ export class Driver {
   /** One SSL_read can finish a handshake and return the record after it, which must wait for `approve`. */
   #heldBack: Uint8Array | undefined;
   #atPeerFinished = false;
+  #gotTicket = false;
+  /** While set, collects each session that a server grants. */
+  newSessions: Uint8Array[] | undefined;
 
   constructor(
     readonly connection: Connection,
@@ -98,9 +110,35 @@ export class Driver {
     else if (where & SSL_CB_LOOP) {
       const wasAtFinished = this.#atPeerFinished;
       this.#atPeerFinished = runtime.shim.shim_after_peer_finished(ssl) === 1;
-      if (this.#atPeerFinished && !wasAtFinished) this.peer.finished();
-      else if (runtime.shim.shim_after_certificate_request(ssl)) this.peer.asked = true;
+      if (this.#atPeerFinished && !wasAtFinished) {
+        this.peer.finished();
+        // Before TLS 1.3 a session is complete only now, and a resumed one is new only if a ticket came.
+        if (!this.#isTls13 && (this.#gotTicket || !runtime.sys.SSL_session_reused(ssl))) this.#noteSession();
+        this.#gotTicket = false;
+      } else if (runtime.shim.shim_after_certificate_request(ssl)) this.peer.asked = true;
+      else if (runtime.shim.shim_after_ticket(ssl)) {
+        if (this.#isTls13) this.#noteSession();
+        else this.#gotTicket = true;
+      }
     }
+  }
+
+  get #isTls13(): boolean {
+    return this.link.runtime.sys.SSL_version(this.link.ssl) === TLS1_3_VERSION;
+  }
+
+  /** Client: OpenSSL's current session, encoded, if it can be resumed. */
+  currentSession(): Uint8Array | undefined {
+    return scoped(this.link.runtime, (scope) => {
+      const current = scope.sys.SSL_get_session(this.link.ssl);
+      if (!current || !scope.sys.SSL_SESSION_is_resumable(current)) return undefined;
+      return scope.must(scope.sys.i2d_SSL_SESSION(current));
+    });
+  }
+
+  #noteSession(): void {
+    const session = this.newSessions && this.settings.role === "client" && this.currentSession();
+    if (session && this.newSessions && this.newSessions.push(session) > MAX_NEW_SESSIONS) this.newSessions.shift();
   }
 
   handshake(): HandshakeStatus {
