@@ -76,7 +76,7 @@ function lowerRef(frame: Frame, value: unknown, kind: string): boolean {
   const address = frame.storeWord(Number.isInteger(ref.value) ? (ref.value as number) : 0);
   frame.afterwards(() => {
     const { data } = frame.boundary.heap;
-    ref.value = lift(frame, kind, kind === "time" ? data.getBigInt64(address, true) : data.getInt32(address, true));
+    ref.value = lift(frame, kind, kind === "int64" ? data.getBigInt64(address, true) : data.getInt32(address, true));
   });
   return add(frame, address);
 }
@@ -98,7 +98,7 @@ const integer: [string, Lower] = ["a 32-bit integer", (frame, value) => isWord(v
 const PARAMETERS: Record<string, [string, Lower]> = {
   int: integer,
   uint: integer,
-  time: ["whole seconds", (frame, value) => Number.isSafeInteger(value) && add(frame, BigInt(value as number))],
+  int64: ["whole seconds", (frame, value) => Number.isSafeInteger(value) && add(frame, BigInt(value as number))],
   uint64: [
     "a bigint",
     (frame, value) => (typeof value === "bigint" || Number.isSafeInteger(value)) && add(frame, BigInt(value as Word)),
@@ -134,7 +134,7 @@ function lift(frame: Frame, kind: string, word: Word): unknown {
   switch (kind) {
     case "uint":
       return address >>> 0;
-    case "time":
+    case "int64":
       return Number(word);
     case "uint64":
       return BigInt.asUintN(64, word as bigint);

@@ -7,6 +7,11 @@ STACK_BYTES=$((128 * 1024))
 # At most 2 GiB, so that every pointer is a positive 32-bit number in JavaScript.
 MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
 
+# Calls to these go to the __wrap_ functions in native/. docs/architecture.md gives the reason for each.
+WRAPPED=(ossl_pool_acquire_entropy OSSL_DECODER_CTX_new_for_pkey
+  ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
+  ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac)
+
 # Sets SHIM_CFLAGS.
 shim_cflags() {
   SHIM_CFLAGS=("${WASM_CFLAGS[@]}" -D_GNU_SOURCE -Wall -Wextra -Werror -I"$ROOT/native"
@@ -27,7 +32,7 @@ link_module() {
   shift
   # With the stack first in memory, overflowing it traps instead of overwriting data.
   wasm-link -o "$output.named" --no-entry --fatal-warnings --stack-first -z stack-size=$STACK_BYTES \
-    --max-memory=$MAX_MEMORY_BYTES --wrap=ossl_pool_acquire_entropy --wrap=OSSL_DECODER_CTX_new_for_pkey \
+    --max-memory=$MAX_MEMORY_BYTES "${WRAPPED[@]/#/--wrap=}" \
     "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
     -L"$SYSROOT/lib/wasm32-emscripten" -ldlmalloc -lc -lcompiler_rt
   wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers

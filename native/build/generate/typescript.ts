@@ -15,7 +15,7 @@ const SCALARS: Record<string, Crossing> = {
   "unsigned long": { kind: "uint", type: "number" },
   uint32_t: { kind: "uint", type: "number" },
   size_t: { kind: "uint", type: "number" },
-  time_t: { kind: "time", type: "number" },
+  time_t: { kind: "int64", type: "number" },
   uint64_t: { kind: "uint64", type: "bigint" },
   "const char *": { kind: "string", type: "string | null" },
 };
@@ -53,6 +53,7 @@ function argument({ marks, type }: Declaration, where: string): Crossing {
 
 function result({ marks, type, where }: Prototype): Crossing {
   if (marks.has("encodes")) return { kind: "encoded", type: "Uint8Array | null" };
+  if (marks.has("wide")) return { kind: "int64", type: "number" };
   if (marks.has("owned")) return { kind: "owned", type: "string | null" };
   return value(marks.has("text") ? "const char *" : type, "result", where);
 }
