@@ -12,6 +12,7 @@ import {
   X509_V_OK,
 } from "./generated/constants.js";
 import { toUtf8 } from "./heap.js";
+import { wordIn } from "./marshal.js";
 import type { Owners } from "./owners.js";
 import type { Callbacks, Ptr, Ref, Slot } from "./types.js";
 
@@ -72,15 +73,17 @@ export function callbackImports(
   function withAlert(slot: "clientHello" | "servername", failure: number): (ssl: Ssl, address: number) => number {
     return (ssl, address) => {
       const alert = { value: boundary.heap.data.getInt32(address, true) };
-      const verdict = boundary.shield(
-        () => decide(slot, ssl, (callback, arg) => callback(ssl, alert, arg)),
+      return boundary.shield(
         () => {
-          alert.value = SSL_AD_INTERNAL_ERROR;
+          const verdict = decide(slot, ssl, (callback, arg) => callback(ssl, alert, arg));
+          boundary.heap.data.setInt32(address, wordIn(alert, "int", "alert"), true);
+          return verdict;
+        },
+        () => {
+          boundary.heap.data.setInt32(address, SSL_AD_INTERNAL_ERROR, true);
           return failure;
         },
       );
-      boundary.heap.data.setInt32(address, typeof alert.value === "number" ? alert.value : SSL_AD_INTERNAL_ERROR, true);
-      return verdict;
     };
   }
 
@@ -95,8 +98,8 @@ export function callbackImports(
     const cert: Ref<Ptr<"X509"> | null> = { value: null };
     const key: Ref<Ptr<"EVP_PKEY"> | null> = { value: null };
     const verdict = decide("clientCert", ssl, (callback) => callback(ssl, cert, key));
-    boundary.heap.data.setUint32(certAddress, cert.value ?? 0, true);
-    boundary.heap.data.setUint32(keyAddress, key.value ?? 0, true);
+    boundary.heap.data.setUint32(certAddress, wordIn(cert, "pointer", "cert"), true);
+    boundary.heap.data.setUint32(keyAddress, wordIn(key, "pointer", "key"), true);
     return verdict;
   }
 
@@ -112,8 +115,8 @@ export function callbackImports(
   }
 
   /** As in C, without a callback the user data is the password. */
-  function askPassword(ctx: number, address: number, size: number, writing: number): number {
-    const { callbacks, args } = owners.of(ctx);
+  function askPassword(owner: number, address: number, size: number, writing: number): number {
+    const { callbacks, args } = owners.of(owner);
     const buffer = new Uint8Array(size);
     let length = -1;
     if (callbacks.password) length = integerFrom("password", callbacks.password(buffer, writing, args.password));
@@ -122,6 +125,8 @@ export function callbackImports(
       length = password.length;
       buffer.set(password.subarray(0, size));
       password.fill(0);
+    } else if (args.password !== null && args.password !== undefined) {
+      throw new TypeError(`without a password callback the user data must be a string, not ${kindOf(args.password)}`);
     }
     boundary.heap.bytes.set(buffer, address);
     buffer.fill(0);
@@ -159,9 +164,9 @@ export function callbackImports(
         () => selectProtocol(ssl, list, length, offset),
         () => SSL_TLSEXT_ERR_ALERT_FATAL,
       ),
-    password: (ctx: number, address: number, size: number, writing: number) =>
+    password: (owner: number, address: number, size: number, writing: number) =>
       boundary.shield(
-        () => askPassword(ctx, address, size, writing),
+        () => askPassword(owner, address, size, writing),
         () => -1,
       ),
     info: (ssl: Ssl, where: number, value: number) => observe("info", ssl, (callback) => callback(ssl, where, value)),

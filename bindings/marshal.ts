@@ -57,10 +57,34 @@ class Frame {
 }
 
 /** Adds the words for one argument. Returns false, having added none, if the value is of the wrong type. */
-type Lower = (frame: Frame, value: unknown, detail: string) => boolean;
+type Lower = (frame: Frame, value: unknown, detail: string, name: string) => boolean;
 
 const isWord = (value: unknown): value is number =>
   Number.isInteger(value) && (value as number) >= -(2 ** 31) && (value as number) < 2 ** 32;
+
+/** A long of 2^31 would be positive natively, and negative here. */
+const isLong = (value: unknown): value is number => isWord(value) && value < 2 ** 31;
+
+const isOptions = (value: unknown): value is Word =>
+  (typeof value === "bigint" || Number.isSafeInteger(value)) &&
+  (value as Word) >= -(2 ** 63) &&
+  (value as Word) < 2 ** 64;
+
+/** Whether a `{ value }` can hold this for a C variable of each kind. */
+const FITS: Record<string, (value: unknown) => boolean> = {
+  int: isWord,
+  uint: isWord,
+  long: isLong,
+  int64: Number.isSafeInteger,
+  pointer: (value) => value === null || (isWord(value) && value >= 0),
+  string: (value) => value === 0 || typeof value === "string",
+};
+
+/** What a callback has left in a `{ value }`, as a word for C. */
+export function wordIn(ref: Ref<unknown>, kind: string, name: string): number {
+  if (FITS[kind]?.(ref.value)) return Number(ref.value);
+  throw new TypeError(`${name}.value must be ${PARAMETERS[kind]?.[0]}, not ${kindOf(ref.value)}`);
+}
 
 const add = (frame: Frame, ...words: Word[]): boolean => frame.words.push(...words) > 0;
 
@@ -70,10 +94,15 @@ function lowerOutput(frame: Frame, bytes: Uint8Array): number {
   return address;
 }
 
-function lowerRef(frame: Frame, value: unknown, kind: string): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  const ref = value as Ref<unknown>;
-  const address = frame.storeWord(Number.isInteger(ref.value) ? (ref.value as number) : 0);
+const isRef = (value: unknown): value is Ref<unknown> =>
+  typeof value === "object" && value !== null && ("value" in value || kindOf(value) === "an object");
+
+/** Where C only writes, the place may start out empty, like a variable that isn't initialized. */
+function lowerRef(frame: Frame, ref: unknown, kind: string, name: string, isRead = false): boolean {
+  if (!isRef(ref)) return false;
+  const isEmpty = !isRead && (ref.value === null || ref.value === undefined);
+  const word = isEmpty ? 0 : wordIn(ref, kind, name);
+  const address = frame.storeWord(kind === "string" ? 0 : word);
   frame.afterwards(() => {
     const { data } = frame.boundary.heap;
     ref.value = lift(frame, kind, kind === "int64" ? data.getBigInt64(address, true) : data.getInt32(address, true));
@@ -98,11 +127,9 @@ const integer: [string, Lower] = ["a 32-bit integer", (frame, value) => isWord(v
 const PARAMETERS: Record<string, [string, Lower]> = {
   int: integer,
   uint: integer,
+  long: ["a signed 32-bit integer", (frame, value) => isLong(value) && add(frame, value)],
   int64: ["whole seconds", (frame, value) => Number.isSafeInteger(value) && add(frame, BigInt(value as number))],
-  uint64: [
-    "a bigint",
-    (frame, value) => (typeof value === "bigint" || Number.isSafeInteger(value)) && add(frame, BigInt(value as Word)),
-  ],
+  uint64: ["a bigint of 64 bits", (frame, value) => isOptions(value) && add(frame, BigInt(value))],
   pointer: ["a pointer", (frame, value) => isWord(value) && value > 0 && add(frame, value)],
   string: [
     "a string without NUL",
@@ -122,8 +149,9 @@ const PARAMETERS: Record<string, [string, Lower]> = {
     (frame, value) => isBytes(value) && add(frame, frame.storeWord(frame.store(value)), value.length),
   ],
   ref: ["an object { value }", lowerRef],
+  inout: ["an object { value }", (frame, value, kind, name) => lowerRef(frame, value, kind, name, true)],
   null: ["null", (frame, value) => (value ?? null) === null && add(frame, 0)],
-  ignored: ["a function", (frame) => add(frame, 0)],
+  ignored: ["a function", (frame, value) => typeof value === "function" && add(frame, 0)],
   callback: ["a function or null", lowerCallback],
   arg: ["anything", lowerCallbackArg],
 };
@@ -161,18 +189,19 @@ function takeAllocation<T>(frame: Frame, address: number, copy: T): T {
 function parameter(functionName: string, word: string): (frame: Frame, value: unknown) => void {
   const [, name, kind = "", detail = "", nullable] = /^(\w+):(\w+)(?:=(\w+))?(\?)?$/.exec(word) ?? [];
   const [expected, lower] = PARAMETERS[kind] as [string, Lower];
+  const label = `${functionName}: ${name}`;
   const nullWords = kind === "in" || kind === "out" ? [0, 0] : [0];
   return (frame, value) => {
     if (nullable && (value === null || value === undefined || value === 0)) add(frame, ...nullWords);
-    else if (!lower(frame, value, detail)) {
-      throw new TypeError(`${functionName}: ${name} must be ${expected}, not ${kindOf(value)}`);
+    else if (!lower(frame, value, detail, label)) {
+      throw new TypeError(`${label} must be ${expected}, not ${kindOf(value)}`);
     }
   };
 }
 
 /** The least value of each kind of parameter that crosses as it is. */
 const LEAST: Record<string, number> = { int: -(2 ** 31), uint: -(2 ** 31), pointer: 1, "pointer?": 0 };
-const PLAIN_RESULTS = ["void", "int", "uint", "pointer"];
+const PLAIN_RESULTS = ["void", "int", "uint", "long", "pointer"];
 
 /** Most calls pass and return only numbers, and need no frame. Whatever is out of the ordinary goes to `general`. */
 function withShortCut(boundary: Boundary, raw: RawFunction, result: string, words: string[], general: Bound): Bound {

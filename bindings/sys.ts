@@ -1,4 +1,5 @@
 /** Completes `sys` with the functions whose JavaScript form isn't a matter of converting arguments. */
+import { kindOf } from "./errors.js";
 import type { Generated, Shim } from "./generated/api.js";
 import {
   BIO_FLAGS_NONCLEAR_RST,
@@ -9,7 +10,7 @@ import {
   EVP_MAX_MD_SIZE,
   SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER,
 } from "./generated/constants.js";
-import { fromUtf8, type Heap } from "./heap.js";
+import { fromUtf8, type Heap, toUtf8 } from "./heap.js";
 import type { Owners } from "./owners.js";
 import type { Callbacks, ExDataIndex, Ptr, Ref } from "./types.js";
 
@@ -67,18 +68,23 @@ function required<T extends string>(pointer: Maybe<T>): Ptr<T> {
   return pointer;
 }
 
+function integer(name: string, value: number): number {
+  if (Number.isInteger(value)) return value;
+  throw new TypeError(`${name} must be an integer, not ${kindOf(value)}`);
+}
+
 function exData<C extends string>(name: C, kind: number, shim: Shim, owners: Owners): ExDataFunctions<C> {
   const newIndex: NewIndex = (argl = 0, _argp, newFunc = null, dupFunc = null, freeFunc = null) =>
     shim.CRYPTO_get_ex_new_index(kind, argl, null, newFunc, dupFunc, freeFunc);
   return {
     [`${name}_get_ex_new_index`]: newIndex,
     [`${name}_set_ex_data`](object: Maybe<C>, index: number, data: unknown): number {
-      if (!(index >= 0)) return 0;
+      if (integer(`${name}_set_ex_data: idx`, index) < 0) return 0;
       owners.of(required(object)).exData.set(index, data);
       return 1;
     },
     [`${name}_get_ex_data`]: (object: Maybe<C>, index: number) =>
-      owners.find(required(object))?.exData.get(index) ?? null,
+      owners.find(required(object))?.exData.get(integer(`${name}_get_ex_data: idx`, index)) ?? null,
   } as ExDataFunctions<C>;
 }
 
@@ -118,25 +124,38 @@ function callbackFunctions(c: Generated, shim: Shim, owners: Owners) {
       const ssl = c.SSL_new(ctx);
       if (ssl && ctx) {
         owners.of(ssl).origin = ctx;
-        owners.inherit(ssl, ctx, ["verify", "cert", "message"]);
+        owners.inherit(ssl, ctx, ["verify", "cert", "message", "password"]);
+        // C's user data names the owner, and OpenSSL has copied the context's.
+        if ("password" in owners.of(ctx).callbacks) shim.SSL_set_default_passwd_cb_userdata(ssl, ssl);
       }
       return ssl;
     },
     SSL_set_SSL_CTX(ssl, ctx) {
+      const before = ssl && c.SSL_get_SSL_CTX(ssl);
       const chosen = c.SSL_set_SSL_CTX(ssl, ctx);
-      if (ssl && chosen) owners.inherit(ssl, chosen, ["cert"]);
+      if (ssl && chosen && ctx !== before) owners.inherit(ssl, chosen, ["cert"]);
       return chosen;
+    },
+    X509_STORE_CTX_init(ctx, store, target, untrusted) {
+      const result = c.X509_STORE_CTX_init(ctx, store, target, untrusted);
+      const callback = owners.find(store)?.callbacks.verify;
+      if (result && callback) c.X509_STORE_CTX_set_verify_cb(ctx, callback);
+      return result;
     },
     SSL_set_verify: (ssl, mode, callback) => c.SSL_set_verify(ssl, mode, callback ?? verifyCallback(ssl)),
     SSL_get_verify_callback: verifyCallback,
     SSL_CTX_get_verify_callback: verifyCallback,
     SSL_CTX_set_default_passwd_cb(ctx, callback) {
+      if (callback !== null && callback !== undefined && typeof callback !== "function")
+        throw new TypeError(`SSL_CTX_set_default_passwd_cb: cb must be a function or null, not ${kindOf(callback)}`);
       shim.shim_use_password_callback(ctx);
       owners.of(required(ctx)).callbacks.password = callback;
     },
     SSL_CTX_set_default_passwd_cb_userdata(ctx, userdata) {
       shim.shim_use_password_callback(ctx);
-      owners.of(required(ctx)).args.password = userdata;
+      const { callbacks, args } = owners.of(required(ctx));
+      callbacks.password ??= null;
+      args.password = userdata;
     },
   } satisfies Partial<Sys>;
 }
@@ -200,6 +219,8 @@ function retriable<A extends unknown[]>(c: Generated, write: (ssl: Maybe<"SSL">,
 
 /** As in C, a negative length means all of it. */
 function memoryBio(c: Generated, contents: Uint8Array, length = -1): Maybe<"BIO"> {
+  if (integer("BIO_new_mem_buf: len", length) > (typeof contents === "string" ? toUtf8(contents) : contents)?.length)
+    throw new TypeError("BIO_new_mem_buf: len is more than the buffer holds");
   const bio = c.BIO_new(c.BIO_s_mem());
   let filled = false;
   try {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { constants, createCipheriv, createPrivateKey, generateKeyPairSync, pbkdf2Sync, sign } from "node:crypto";
-import { BARE_ENV, cli, nativeVerify, WITH_NATIVE, withoutPlaces, workIn } from "../cli/support.js";
+import { BARE_ENV, cli, nativeVerify, WITH_NATIVE, workIn } from "../cli/support.js";
 import { explicit, octets, oid, pem, schemes, sequence, tlv } from "../inputs/der.js";
 import { after, openssl, skip, test } from "../support/harness.js";
 import { bytes } from "../support/tls.js";
@@ -88,12 +88,12 @@ const POLICIES = "-policy 1.2.3.1 -explicit_policy";
 const CASES = {
   "a path length": [EXTREMES, "", (n) => chain(["root", [ca(n)]], ["a", [ca()]], LEAF)],
   "a path length without keyCertSign, strictly": [EXTREMES, "-x509_strict", (n) => chain(["root", [ca(n)]], LEAF)],
-  "a path length above a proxy": [
+  "a path length above a proxy": [EXTREMES, PROXIES, (n) => chain(["root", [ca(n)]], LEAF, ["leaf/1", [proxy(5n)]])],
+  "a proxy's path length": [
     EXTREMES,
     PROXIES,
-    (n) => chain(["root", [ca(n)]], LEAF, ["leaf/1", [proxy(5n)]]),
+    (n) => chain(ROOT, LEAF, ["leaf/1", [proxy(n)]], ["leaf/1/2", [proxy()]]),
   ],
-  "a proxy's path length": [EXTREMES, PROXIES, (n) => chain(ROOT, LEAF, ["leaf/1", [proxy(n)]], ["leaf/1/2", [proxy()]])],
   "a proxy's path length below a lower one": [
     [0n, 5n, 2n ** 30n, 2n ** 32n + 5n, 2n ** 62n + 5n, 2n ** 63n],
     PROXIES,
@@ -124,27 +124,23 @@ const CASES = {
     "-x509_strict",
     (version) => chain(ROOT, ["leaf", [policy(POLICY)], { version }]),
   ],
-  "the version of a root without extensions": [
-    EXTREMES,
-    "",
-    (version) => chain(["root", [], { version }], LEAF),
-  ],
+  "the version of a root without extensions": [EXTREMES, "", (version) => chain(["root", [], { version }], LEAF)],
   "a CRL's reason": [[1n, ...endingIn(8n)], "-crl_check -CRLfile crl.pem", (n) => withCrl(1n, n)],
   "a CRL's version": [endingIn(1n), "-crl_check -CRLfile crl.pem", (n) => withCrl(n, n === 1n ? 8n : 1n)],
   "a signature's salt length": [
     [...endingIn(32n), ...endingIn(20n), 2n ** 31n, 2n ** 32n - 2n],
     "-auth_level 2",
-    (n) => chain(["root", [ca()], { key: RSA }], ["leaf", [], { algorithm: pss(n) }]),
+    (n) => chain(ROOT, ["a", [ca()], { key: RSA }], ["leaf", [], { algorithm: pss(n) }]),
   ],
   "a signature's trailer": [
     endingIn(1n),
     "",
-    (n) => chain(["root", [ca()], { key: RSA }], ["leaf", [], { algorithm: pss(32n, n) }]),
+    (n) => chain(ROOT, ["a", [ca()], { key: RSA }], ["leaf", [], { algorithm: pss(32n, n) }]),
   ],
   "a key's least salt length": [
     [...endingIn(32n), ...endingIn(33n)],
     "",
-    (n) => chain(["root", [ca()], { key: rsaKey(pss(n)) }], ["leaf", [], { algorithm: pss(32n) }]),
+    (n) => chain(ROOT, ["a", [ca()], { key: rsaKey(pss(n)) }], ["leaf", [], { algorithm: pss(32n) }]),
   ],
 };
 
@@ -162,7 +158,7 @@ for (const [topic, [numbers, flags, filesFor]] of Object.entries(CASES)) {
         const words = line.split(/ +/);
         const native = spawnSync(program, words, { encoding: "utf8", env: BARE_ENV });
         const ours = await cli(["verify", ...words]);
-        const verdict = ({ status, stderr }) => [status, ...withoutPlaces(stderr).split("\n")];
+        const verdict = ({ status, stderr }) => [status, stderr.match(/^error \d+ at .*/gm)];
         assert.deepEqual([n, ...verdict(ours)], [n, ...verdict(native)]);
         verdicts.add(String(native.stderr.match(/^error \d+ at \d+/gm)));
       }

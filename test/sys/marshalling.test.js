@@ -55,6 +55,40 @@ test("a wrong argument throws by name, where C would corrupt memory", () => {
   assert.equal(sys.SSL_CTX_get_verify_mode(ctx), c.SSL_VERIFY_NONE);
 });
 
+test("a value that C would get as another one throws by name", () => {
+  const ctx = newContext();
+  const x509 = owned(sys.d2i_X509(null, serverLeaf.certificate.der), sys.X509_free);
+  const end = sys.X509_get0_notAfter(x509);
+  const FAR = 2 ** 33;
+  const WRONG = [
+    ...[FAR + 0.5, BigInt(FAR), String(FAR), new Date(), Number.NaN, 2 ** 64, null, undefined].map((value) => [
+      () => sys.X509_cmp_time(end, { value }),
+      /^X509_cmp_time: t.value must be whole seconds, not /,
+    ]),
+    [() => sys.X509_cmp_time(end, new Date()), /t must be an object { value }, not a Date/],
+    ...[0.5, FAR, null].map((value) => [
+      () => sys.X509_get_ext_d2i(x509, c.NID_subject_alt_name, null, { value }),
+      /idx.value must be a 32-bit integer/,
+    ]),
+    [() => sys.ASN1_TIME_diff({ value: "1" }, null, null, end), /pday.value must be a 32-bit integer, not a string/],
+    [() => sys.ASN1_TIME_diff(new Int32Array(1), null, null, end), /pday must be an object { value }/],
+    [() => sys.SSL_CTX_get0_chain_certs(ctx, { value: -1 }), /sk.value must be a pointer, not -1/],
+    [() => sys.SSL_CTX_set_timeout(ctx, 2 ** 31), /t must be a signed 32-bit integer/],
+    [() => sys.SSL_CTX_set_options(ctx, 1n << 64n), /op must be a bigint of 64 bits/],
+    [() => sys.sk_X509_pop_free(null, null), /freefunc must be a function/],
+    [() => sys.SSL_CTX_set_ex_data(ctx, "1", {}), /idx must be an integer, not a string/],
+    [() => sys.SSL_CTX_get_ex_data(ctx, undefined), /idx must be an integer, not undefined/],
+    [() => sys.SSL_CTX_set_default_passwd_cb(ctx, "secret"), /cb must be a function or null, not a string/],
+    [() => sys.BIO_new_mem_buf(bytes("ab"), Number.NaN), /len must be an integer/],
+    [() => sys.BIO_new_mem_buf(bytes("ab"), 3), /len is more than the buffer holds/],
+  ];
+  for (const [call, message] of WRONG) assert.throws(call, { name: "TypeError", message });
+  assert.deepEqual([sys.X509_cmp_time(end, { value: 0 }), sys.X509_cmp_time(end, { value: FAR })], [1, -1]);
+  const [days, seconds] = [{}, { value: null }];
+  sys.ASN1_TIME_diff(days, seconds, end, end);
+  assert.deepEqual([days, seconds], [{ value: 0 }, { value: 0 }]);
+});
+
 test("callbacks and ex_data go when their owner is freed, and not before", async () => {
   const instance = await init();
   const { sys } = instance;

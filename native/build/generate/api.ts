@@ -16,7 +16,8 @@ export interface Prototype extends Declaration {
   where: string;
 }
 
-const MARK = /^(internal|since|wide|owned|encodes|nullable|in|out|der|bytes|text|ref|fixed|callback|arg)(?:\((.*?)\))? +/;
+const MARK =
+  /^(internal|since|wide|owned|encodes|nullable|in|out|der|bytes|text|ref|inout|fixed|callback|arg)(?:\((.*?)\))? +/;
 
 function parseDeclaration(source: string, where: string): Declaration {
   const marks = new Map<string, string[]>();

@@ -10,7 +10,7 @@ interface Crossing {
 const SCALARS: Record<string, Crossing> = {
   void: { kind: "void", type: "void" },
   int: { kind: "int", type: "number" },
-  long: { kind: "int", type: "number" },
+  long: { kind: "long", type: "number" },
   "unsigned int": { kind: "uint", type: "number" },
   "unsigned long": { kind: "uint", type: "number" },
   uint32_t: { kind: "uint", type: "number" },
@@ -46,9 +46,10 @@ function argument({ marks, type }: Declaration, where: string): Crossing {
   if (fixed)
     return fixed === "NULL" ? { kind: "null", type: "null" } : { kind: "ignored", type: `Generated["${fixed}"]` };
   if (marks.has("text")) return { kind: "string", type: "string | null" };
-  if (!marks.has("ref")) return value(type, "argument", where);
+  const place = ["ref", "inout"].find((mark) => marks.has(mark));
+  if (!place) return value(type, "argument", where);
   const held = value(type.replace(/ ?\*$/, ""), "result", where);
-  return { kind: `ref=${held.kind}`, type: `Ref<${held.type}>${orNull}` };
+  return { kind: `${place}=${held.kind}`, type: `Ref<${held.type}>${orNull}` };
 }
 
 function result({ marks, type, where }: Prototype): Crossing {
