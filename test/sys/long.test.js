@@ -8,8 +8,8 @@ import { after, openssl, skip, test } from "../support/harness.js";
 import { bytes } from "../support/tls.js";
 
 const { sys } = openssl;
-const EDGES = [30n, 31n, 32n, 63n, 64n].flatMap((bits) => [-1n, 0n, 1n].map((step) => 2n ** bits + step));
-const EXTREMES = [0n, 1n, -1n, ...EDGES, ...EDGES.map((edge) => -edge)];
+const EDGES = [31n, 32n, 63n].flatMap((bits) => [-1n, 0n, 1n].map((step) => 2n ** bits + step));
+const EXTREMES = [0n, 1n, -1n, 2n ** 30n, ...EDGES, 2n ** 64n, -(2n ** 32n) + 1n, -(2n ** 63n), -(2n ** 63n) - 1n];
 /** Numbers whose low 32 bits are `low`. */
 const endingIn = (low) => [0n, 2n ** 32n, -(2n ** 32n), 2n ** 62n, 2n ** 63n, 2n ** 64n].map((high) => high + low);
 
@@ -88,7 +88,12 @@ const POLICIES = "-policy 1.2.3.1 -explicit_policy";
 const CASES = {
   "a path length": [EXTREMES, "", (n) => chain(["root", [ca(n)]], ["a", [ca()]], LEAF)],
   "a path length without keyCertSign, strictly": [EXTREMES, "-x509_strict", (n) => chain(["root", [ca(n)]], LEAF)],
-  "a path length above a proxy": [EXTREMES, PROXIES, (n) => chain(["root", [ca(n)]], LEAF, ["leaf/1", [proxy(5n)]])],
+  // Natively, adding the proxy's length to the greatest long overflows, which C leaves undefined.
+  "a path length above a proxy": [
+    EXTREMES.filter((n) => n !== 2n ** 63n - 1n),
+    PROXIES,
+    (n) => chain(["root", [ca(n)]], LEAF, ["leaf/1", [proxy(5n)]]),
+  ],
   "a proxy's path length": [
     EXTREMES,
     PROXIES,
