@@ -16,6 +16,8 @@ export interface RuntimeOptions {
   insecureSeed?: string | Uint8Array | undefined;
   /** The most bytes that the instance's memory may grow to. The default and the maximum are 2 GiB. */
   maxMemory?: number | undefined;
+  /** The most bytes that OpenSSL may allocate for one step on a peer's input. The default is 16 MiB. */
+  allocationBudget?: number | undefined;
   /** What `sys` functions that take a file name can read. The facade never reads it. */
   files?: Files | undefined;
 }
@@ -32,6 +34,7 @@ export interface Runtime {
   readonly now: () => number;
   /** How many allocations have failed so far. */
   readonly failedAllocations: () => number;
+  readonly allocationBudget: number | undefined;
   /** By SSL, who takes what it writes into a pair from `shim_attach_bio_pair`. The view is good only for the call. */
   readonly ciphertextSinks: Map<number, (bytes: Uint8Array) => void>;
 }
@@ -72,7 +75,17 @@ export function prepareRuntime(
     const counter = shim.shim_failure_counter() as number;
     const failedAllocations = (): number => heap.data.getUint32(counter, true);
     const sys = completeSys(generated, shim, heap, owners);
-    return { sys, shim, heap, boundary, owners, now, failedAllocations, ciphertextSinks };
+    return {
+      sys,
+      shim,
+      heap,
+      boundary,
+      owners,
+      now,
+      failedAllocations,
+      allocationBudget: options.allocationBudget,
+      ciphertextSinks,
+    };
   }
 
   return [{ host }, start];

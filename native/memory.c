@@ -2,6 +2,7 @@
 #include "shim.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <malloc.h>
 #include <stdint.h>
 #include <string.h>
@@ -14,6 +15,9 @@ extern unsigned char __heap_base;
 static size_t heap_end = (size_t)&__heap_base;
 static size_t page_limit;
 static size_t allocated_bytes, allocation_count, failed_allocations, failing_allocation;
+/* While a budget is in force, the most that `allocated_bytes` may reach. */
+static size_t ceiling = SIZE_MAX;
+static int failed_for_budget;
 
 /* Growing is slow and detaches the host's views, so it happens an eighth at a time where the limit allows. */
 static int grow_to(size_t pages)
@@ -43,17 +47,20 @@ void *sbrk(intptr_t increment)
 
 static void *counted_malloc(size_t size, const char *file, int line)
 {
+    int over_budget = ceiling != SIZE_MAX && (allocated_bytes > ceiling || size > ceiling - allocated_bytes);
     void *block;
 
     (void)file, (void)line;
     /* OpenSSL's own allocator also answers a request for nothing with NULL. */
     if (size == 0)
         return NULL;
-    block = ++allocation_count == failing_allocation && failing_allocation != 0 ? NULL : malloc(size);
-    if (block != NULL)
+    block = (++allocation_count == failing_allocation && failing_allocation != 0) || over_budget ? NULL : malloc(size);
+    if (block != NULL) {
         allocated_bytes += malloc_usable_size(block);
-    else
+    } else {
         failed_allocations++;
+        failed_for_budget = over_budget;
+    }
     return block;
 }
 
@@ -114,6 +121,22 @@ size_t shim_failed_allocations(void)
 const void *shim_failure_counter(void)
 {
     return &failed_allocations;
+}
+
+/* Lets OpenSSL hold `bytes` more than it does now, or with -1 any amount. Returns what was left of the last budget. */
+int shim_swap_budget(int bytes)
+{
+    size_t left = ceiling > allocated_bytes ? ceiling - allocated_bytes : 0;
+    int last = ceiling == SIZE_MAX ? -1 : left < INT_MAX ? (int)left : INT_MAX;
+
+    ceiling = bytes < 0 ? SIZE_MAX : allocated_bytes + (size_t)bytes;
+    return last;
+}
+
+/* Whether the last allocation that failed did so because of the budget. */
+int shim_failed_for_budget(void)
+{
+    return failed_for_budget;
 }
 
 /* For fault tests: the nth allocation from now fails, once. 0 calls that off. */

@@ -87,6 +87,27 @@ void shim_report_milestones_only(SSL_CTX *ctx)
     SSL_CTX_set_info_callback(ctx, on_milestone);
 }
 
+static int (*default_security)(const SSL *, const SSL_CTX *, int, int, int, void *, void *);
+
+/* OpenSSL asks about the suite that a server has picked apart from those to offer, so the hello stays as it is. */
+static int require_certificate(const SSL *ssl, const SSL_CTX *ctx, int operation, int bits, int nid, void *other, void *ex)
+{
+    if (operation == SSL_SECOP_CIPHER_CHECK && SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE
+        && SSL_CIPHER_get_auth_nid(other) == NID_auth_null) {
+        ERR_raise_data(ERR_LIB_SSL, SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE, "%s", SSL_CIPHER_get_name(other));
+        return 0;
+    }
+    return default_security(ssl, ctx, operation, bits, nid, other, ex);
+}
+
+/* Makes a client that verifies end the handshake if the server picks a suite without a certificate. */
+void shim_refuse_anonymous(SSL *ssl)
+{
+    if (default_security == NULL)
+        default_security = SSL_get_security_callback(ssl);
+    SSL_set_security_callback(ssl, require_certificate);
+}
+
 /*
  * The ClientHello callback runs before OpenSSL parses extensions. RFC 6066 allows exactly one host name, behind
  * five bytes of lengths and type; OpenSSL refuses the hello later if those are wrong.

@@ -20,6 +20,8 @@ size_t shim_allocation_count(void);
 size_t shim_failed_allocations(void);
 const void *shim_failure_counter(void);
 void shim_fail_allocation(size_t nth);
+int shim_swap_budget(int bytes);
+int shim_failed_for_budget(void);
 void shim_wipe_stack(void);
 
 /* algorithms.c */
@@ -37,6 +39,11 @@ int shim_key_cost(const X509_SIG *key);
 int shim_exponentiation_size(const PKCS8_PRIV_KEY_INFO *info);
 int shim_safe_cost(const PKCS7 *safe);
 int shim_mac_cost(const PKCS12 *p12);
+
+/* revocation.c */
+int shim_use_every_crl(X509_STORE *store);
+int shim_flags_for_crl(const X509_CRL *crl);
+int shim_attach_delta(X509_STORE *store, const X509_CRL *delta);
 
 /* platform.c */
 int shim_use_insecure_seed(const unsigned char *seed, size_t length);
@@ -65,6 +72,7 @@ void shim_send_fatal_alert(SSL *ssl, int alert);
 int shim_after_peer_finished(const SSL *ssl);
 int shim_after_certificate_request(const SSL *ssl);
 int shim_after_ticket(const SSL *ssl);
+void shim_refuse_anonymous(SSL *ssl);
 void shim_report_milestones_only(SSL_CTX *ctx);
 int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *length);
 const char *shim_group_name(SSL *ssl);

@@ -14,6 +14,7 @@ export type { Context } from "./tls/context.js";
 export { connectPair, type Outcome } from "./tls/pair.js";
 export type {
   Awaitable,
+  ChainVerdict,
   ConnectionOptions,
   ContextOptions,
   HandshakeStatus,

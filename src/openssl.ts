@@ -86,6 +86,7 @@ const schema: Schema<InitOptions> = {
   now: aFunction,
   insecureSeed: expect("a string or a Uint8Array", (value) => typeof value === "string" || isBytes(value)),
   maxMemory: anInteger(1, Number.MAX_SAFE_INTEGER),
+  allocationBudget: anInteger(1),
   files: expect("an object or a Map", (value) => isRecord(value) || value instanceof Map),
 };
 

@@ -1,12 +1,14 @@
 /** `connect` and `wrapSocket`. */
 import net from "node:net";
 import type { Duplex } from "node:stream";
-import { InputError } from "../errors.js";
+import { SSL_VERIFY_NONE } from "../../bindings/generated/constants.js";
+import { InputError, quote } from "../errors.js";
 import { aBoolean, aFunction, anInteger, aString, expect, isRecord, type Schema } from "../options.js";
-import { connectionSchema } from "../tls/connection.js";
+import { Connection, connectionSchema } from "../tls/connection.js";
+import type { Context } from "../tls/context.js";
 import { refuseFor } from "../tls/context-options.js";
 import type { ConnectionOptions, Role } from "../tls/types.js";
-import { parseHost } from "../x509/host.js";
+import { isHost, parseHost } from "../x509/host.js";
 import { contextFor } from "./context.js";
 import { checkNodeOptions, checkNotMisplaced, type SecureOptions, secureSchema } from "./options.js";
 import { isRequest, pickFromRequest } from "./request.js";
@@ -79,16 +81,32 @@ function checkConnectOptions(given: Record<string, unknown>): ConnectOptions {
   return checkNodeOptions(Object.fromEntries(set), connectSchema);
 }
 
+/** Some services route by a `servername` that is no host name, and so is in no certificate. */
+function connectionFor({ parts }: Context, options: WrapOptions): Connection {
+  const { host, servername, dangerouslySkipHostCheck, session } = options;
+  const { mode, replaceProcedure } = parts.settings;
+  const unchecked = dangerouslySkipHostCheck || mode === SSL_VERIFY_NONE || (replaceProcedure && host !== undefined);
+  if (servername && !unchecked && !isHost(servername)) {
+    throw new InputError(
+      "servername",
+      `${quote(servername)} is not a host name, so no certificate can match it: to send it anyway, set dangerouslySkipHostCheck and check the name in verify.approve`,
+    );
+  }
+  const asGiven = servername && unchecked && !net.isIP(servername) && (!isHost(servername) || /[:/]/.test(servername));
+  const names = { host: asGiven ? host : servername || host, dangerouslySkipHostCheck, session };
+  return Connection.create(parts, names, { servername: asGiven ? servername : undefined, neverAnonymous: true });
+}
+
 /** The transport is opened last, so that a bad option leaves nothing behind. */
 function start(role: Role, options: WrapOptions, open: () => Duplex): TlsSocket {
-  const { host, servername, dangerouslySkipHostCheck, session } = options;
+  const { host, servername } = options;
   if (role === "server") refuseFor(role, { servername });
   if (servername === "" && host !== undefined && !parseHost(host).isIp) {
     throw new InputError("servername", "can't be empty: the name that is checked is always sent as SNI");
   }
   const [context, release] = contextFor(role, options);
   try {
-    const connection = context.createConnection({ host: servername || host, dangerouslySkipHostCheck, session });
+    const connection = connectionFor(context, options);
     try {
       return TlsSocket.create(open(), connection, role, options);
     } catch (error) {

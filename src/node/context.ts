@@ -4,6 +4,7 @@ import { bundledUrl } from "../entry/bundled.js";
 import { InputError } from "../errors.js";
 import { initSync, type OpenSSL } from "../openssl.js";
 import type { Context } from "../tls/context.js";
+import { checkContextOptions } from "../tls/context-options.js";
 import type { ContextOptions, Role } from "../tls/types.js";
 import { ALIASES, checkAgreement, type SecureOptions, secureSchema, toContextOptions } from "./options.js";
 import { systemRoots } from "./roots.js";
@@ -19,11 +20,20 @@ function compile(simd: boolean): WebAssembly.Module {
   }
 }
 
-/** `createContext` on the instance that this module starts when it is first needed. A client trusts `systemRoots()` by default. */
+/**
+ * `createContext` on the instance that this module starts when it is first needed, with the defaults of `node:tls`:
+ * TLS 1.2 or later, and for a client the roots of `systemRoots()`.
+ */
 export function createContext(options: ContextOptions): Context {
   shared ??= initSync({ wasm: compile(true) });
-  const needsRoots = options?.role === "client" && options.trust === undefined;
-  return shared.createContext(needsRoots ? { ...options, trust: systemRoots() } : options);
+  const checked = checkContextOptions(options);
+  if (checked.role === "client" && checked.trust === undefined) checked.trust = systemRoots();
+  if (!Object.keys(checked.config ?? {}).some((command) => /^minprotocol$/i.test(command))) {
+    if (!checked.minVersion && /^TLSv1(\.1)?$/.test(checked.maxVersion ?? ""))
+      throw new InputError("minVersion", "is TLSv1.2 by default, which is above maxVersion: give it too");
+    checked.minVersion ??= "TLSv1.2";
+  }
+  return shared.createContext(checked);
 }
 
 /** These may stand beside `context`, if they agree with it. */

@@ -24,7 +24,7 @@ const serverSchema: Schema<ServerOptions> = {
 /** Giving one option of a group replaces the whole group. */
 const GROUPS: readonly (readonly string[])[] = [["cert", "key", "pkcs12", "pfx", "passphrase"], ...ALIASES];
 
-/** A new certificate must not switch off the checks on clients, so what isn't given again stays. */
+/** A new certificate must not switch off the checks on clients, so what isn't given again stays, at either level. */
 function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {
   if (old.context && !changes.context) {
     throw new InputError("context", "is missing: the server runs on a context, whose settings can't be carried over");
@@ -32,7 +32,14 @@ function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {
   const replaced = GROUPS.filter((group) => group.some((key) => key in changes)).flat();
   const stays = (key: string): boolean => (changes.context ? BESIDE_CONTEXT.includes(key) : !replaced.includes(key));
   const kept = Object.fromEntries(Object.entries(old).filter(([key]) => stays(key)));
-  return checkNodeOptions({ ...kept, ...changes }, serverSchema);
+  const all: SecureOptions = { ...kept, ...changes };
+  if (changes.verify && !changes.context) all.verify = { ...old.verify, ...changes.verify };
+  if (changes.config && !changes.context) {
+    const named = Object.keys(changes.config).map((command) => command.toLowerCase());
+    const others = Object.entries(old.config ?? {}).filter(([command]) => !named.includes(command.toLowerCase()));
+    all.config = { ...Object.fromEntries(others), ...changes.config };
+  }
+  return checkNodeOptions(all, serverSchema);
 }
 
 /** Like `tls.Server`: a `net.Server` that also emits "secureConnection" and "tlsClientError". */

@@ -12,12 +12,14 @@ import {
   SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION,
   SSL_VERIFY_NONE,
   SSL_VERIFY_PEER,
+  SSL_VERIFY_POST_HANDSHAKE,
   TLS1_3_VERSION,
 } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
 import { inputRefused } from "../error-queue.js";
 import { InputError, quote } from "../errors.js";
 import type { Scope } from "../scope.js";
+import { range } from "../x509/fields.js";
 import { readCertificates, readIdentity } from "../x509/input.js";
 import { fillStore } from "../x509/trust.js";
 import { encodeProtocols } from "./alpn.js";
@@ -66,6 +68,29 @@ function setServerOptions(scope: Scope, ctx: Ctx, { clientCAs = [], ticketKeys }
   if (ticketKeys) scope.must(sys.SSL_CTX_set_tlsext_ticket_keys(ctx, ticketKeys));
 }
 
+/** A certificate request has 65,535 bytes for its extensions, of which the signature algorithms take a few. */
+const MAX_CLIENT_CA_BYTES = 65_400;
+
+function checkClientCAsFit(scope: Scope, ctx: Ctx): void {
+  const { sys, shim } = scope.runtime;
+  const names = sys.SSL_CTX_get_client_CA_list(ctx);
+  const sizes = range(
+    sys.sk_X509_NAME_num(names),
+    (index) => 2 + scope.must(shim.i2d_X509_NAME(sys.sk_X509_NAME_value(names, index))).length,
+  );
+  const bytes = sizes.reduce((sum, size) => sum + size, 0);
+  if (bytes <= MAX_CLIENT_CA_BYTES) return;
+  const problem = `names ${sizes.length} issuers in ${bytes} bytes, but a certificate request holds ${MAX_CLIENT_CA_BYTES}`;
+  throw new InputError("clientCAs", `${problem}: give fewer as clientCAs, or [] to name none`);
+}
+
+/** Whether the cipher list adds suites without a certificate by name, and not as a part of `HIGH` or `ALL`. */
+function namesAnonymousSuites({ ciphers = "", config = {} }: ContextOptions): boolean {
+  const commands = Object.entries(config).filter(([command]) => command.toLowerCase() === "cipherstring");
+  const entries = (commands.at(-1)?.[1] ?? ciphers).split(/[:, ;]+/);
+  return entries.some((entry) => /^\w/.test(entry) && /(^|\+)(aNULL|ADH|AECDH)\b|DH_anon_/.test(entry));
+}
+
 function applyConfig(scope: Scope, ctx: Ctx, { role, config = {} }: ContextOptions): void {
   const { sys } = scope;
   const conf = scope.own(sys.SSL_CONF_CTX_new(), sys.SSL_CONF_CTX_free);
@@ -100,10 +125,15 @@ function checkOptionsHold({ sys }: Scope, ctx: Ctx, options: ContextOptions): vo
   const oldest = sys.SSL_CTX_get_min_proto_version(ctx);
   const newest = sys.SSL_CTX_get_max_proto_version(ctx) || TLS1_3_VERSION;
   if (oldest > newest) throw new InputError("minVersion", "is above maxVersion, which leaves no version to use");
+  const [stated, mode] = [verify?.mode ?? SSL_VERIFY_NONE, sys.SSL_CTX_get_verify_mode(ctx)];
+  if (stated !== SSL_VERIFY_NONE && mode & ~stated & SSL_VERIFY_POST_HANDSHAKE) {
+    const why = "would put off the certificate request that verify.mode or requestCert asks for";
+    throw new InputError("config.VerifyMode", `${why}: say it in one place`);
+  }
   const undone = [
     minVersion && oldest < VERSIONS[minVersion] && "minVersion",
     maxVersion && newest > VERSIONS[maxVersion] && "maxVersion",
-    (verify?.mode ?? 0) & ~sys.SSL_CTX_get_verify_mode(ctx) && "verify.mode",
+    stated & ~mode && "verify.mode",
     ...Object.keys(config)
       .map((command) => REPLACES.get(command.toLowerCase()))
       .filter((option) => option && options[option] !== undefined),
@@ -125,7 +155,7 @@ function setIdentity(scope: Scope, ctx: Ctx, options: ContextOptions): void {
   }
 }
 
-export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Settings {
+export function configure(scope: Scope, ctx: Ctx, options: ContextOptions, plain: boolean): Settings {
   const { sys } = scope;
   const {
     role,
@@ -148,7 +178,8 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
   // After the ciphers and the config, whose security level decides which keys are too weak.
   setIdentity(scope, ctx, options);
 
-  const trust = fillStore(scope, sys.SSL_CTX_get_cert_store(ctx), options, verify.flags);
+  const store = scope.must(sys.SSL_CTX_get_cert_store(ctx));
+  const trust = fillStore(scope, store, { trust: options.trust, crls: options.crls, flags: verify.flags }, plain);
   sys.X509_VERIFY_PARAM_set_flags(sys.SSL_CTX_get0_param(ctx), trust.flags);
   if (hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(sys.SSL_CTX_get0_param(ctx), hostFlags);
 
@@ -161,10 +192,14 @@ export function configure(scope: Scope, ctx: Ctx, options: ContextOptions): Sett
       "is missing: by default a server asks for no certificate, so its checks would never run",
     );
   }
+  if (role === "server" && mode !== SSL_VERIFY_NONE) checkClientCAsFit(scope, ctx);
   const settings: Settings = {
     ...{ role, mode, depth, callback, replaceProcedure, approve, fetchIssuer, hostFlags },
     ...{ postHandshakeAuth, selectClientCertificate, selectContext, alpn, onKeylog, onMessage },
     maxUnreadBytes: options.maxUnreadBytes ?? DEFAULT_MAX_UNREAD_BYTES,
+    allowsAnonymous: plain || namesAnonymousSuites(options),
+    identityOption: options.pkcs12 === undefined ? "cert" : "pkcs12",
+    trustBytes: trust.bytes,
     hasTrust: options.trust !== undefined,
     trustDigest: role === "server" ? digestTrust(scope, trust) : "",
     crlEnds: role === "server" ? endsOfCrls(scope, trust) : [],

@@ -7,7 +7,7 @@ import { freed, InputError, invalidState } from "../errors.js";
 import { anInteger, aString, checkOptions, expect, type Schema, someBytes } from "../options.js";
 import { apiCall, dispose } from "../scope.js";
 import { type Certificate, certificatesOf } from "../x509/certificate.js";
-import { type Host, parseHost, requireHost } from "../x509/host.js";
+import { type Host, isHost, parseHost, requireHost } from "../x509/host.js";
 import type { VerifyCallback } from "../x509/verification.js";
 import { aDepth } from "../x509/verify-chain.js";
 import type { ContextParts } from "./context.js";
@@ -47,6 +47,30 @@ function checkedBytes(method: string, value: unknown): Uint8Array {
   throw new TypeError(`${method}() takes a Uint8Array, not ${kindOf(value)}`);
 }
 
+/** @internal What the Node layer has to say besides the options. */
+export interface ClientExtras {
+  /** Sent as SNI in place of the host, as it is. */
+  servername?: string | undefined;
+  /** While it verifies, the client refuses a server without a certificate, whatever its cipher list names. */
+  neverAnonymous?: boolean;
+}
+
+/** The host to check, and the name to send. A `host` that is only sent needn't be a host name. */
+function namesFor(
+  { host: given, dangerouslySkipHostCheck }: ConnectionOptions,
+  extras: ClientExtras,
+): { host: Host | undefined; servername: string | undefined } {
+  const isLabel = given !== undefined && dangerouslySkipHostCheck && !isHost(given);
+  const host = given === undefined || isLabel ? undefined : parseHost(given);
+  const servername = extras.servername ?? (isLabel ? given : host?.isIp ? undefined : host?.name);
+  const { length } = toUtf8(servername ?? "-");
+  if (length < 1 || length > 255) {
+    const option = extras.servername === undefined ? "host" : "servername";
+    throw new InputError(option, `is sent as SNI, which takes 1 to 255 bytes, not ${length}`);
+  }
+  return { host, servername };
+}
+
 function checkHostIsSettled(hostCheck: HostCheck, mode: number): void {
   if (hostCheck !== undefined || mode === SSL_VERIFY_NONE) return;
   throw new InputError(
@@ -58,28 +82,31 @@ function checkHostIsSettled(hostCheck: HostCheck, mode: number): void {
 /** One TLS connection. It does no I/O: the caller moves ciphertext in with `receive` and out with `takeOutgoing`. */
 export class Connection implements VerifySettings, Disposable {
   #live: Driver | undefined;
-  readonly #host: Host | undefined;
+  /** Whom a saved session is for. */
+  readonly #sessionName: string;
   readonly #hostCheck: HostCheck;
   #watcher: Watcher | undefined;
   #lastCredentials: { value: Credentials | undefined } | undefined;
 
-  private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions) {
+  private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions, extras: ClientExtras) {
     const options = checkOptions(given, connectionSchema);
     const isServer = settings.role === "server";
     if (isServer) refuseFor("server", { ...options });
-    const host = options.host === undefined ? undefined : parseHost(options.host);
+    const { host, servername } = namesFor(options, extras);
     const hostCheck = isServer || options.dangerouslySkipHostCheck ? "waived" : host;
     checkHostIsSettled(hostCheck, settings.mode);
-    [this.#host, this.#hostCheck] = [host, hostCheck];
+    const ordinary = servername === (host?.isIp ? undefined : host?.name);
+    this.#sessionName = ordinary ? (host?.name ?? "") : JSON.stringify([host?.name, servername]);
+    this.#hostCheck = hostCheck;
     const saved = options.session && decodeSession(options.session);
     const driver = new Driver(this, runtime, ctx, settings, hostCheck);
     try {
       apiCall(runtime, (scope) => {
         if (typeof hostCheck === "object") requireHost(scope, scope.sys.SSL_get0_param(driver.link.ssl), hostCheck);
-        if (host && !host.isIp) {
-          scope.must(scope.sys.SSL_set_tlsext_host_name(driver.link.ssl, host.name));
-          driver.selection.servername = host.name;
-        }
+        if (servername) scope.must(scope.sys.SSL_set_tlsext_host_name(driver.link.ssl, servername));
+        driver.selection.servername = servername;
+        if (!isServer && (extras.neverAnonymous || !settings.allowsAnonymous))
+          runtime.shim.shim_refuse_anonymous(driver.link.ssl);
         // Damage is reported here, where the option was given, and not by the handshake.
         if (saved) loadSession(scope, saved);
       });
@@ -87,13 +114,13 @@ export class Connection implements VerifySettings, Disposable {
       driver.free();
       throw error;
     }
-    if (saved?.host === (host?.name ?? "") && saved.clientDigest === settings.clientDigest) driver.savedSession = saved;
+    if (saved?.host === this.#sessionName && saved.clientDigest === settings.clientDigest) driver.savedSession = saved;
     this.#live = driver;
   }
 
   /** @internal */
-  static create(context: ContextParts, options: ConnectionOptions): Connection {
-    return new Connection(context, options);
+  static create(context: ContextParts, options: ConnectionOptions, extras: ClientExtras = {}): Connection {
+    return new Connection(context, options, extras);
   }
 
   /** @internal */
@@ -127,7 +154,7 @@ export class Connection implements VerifySettings, Disposable {
     const { settings, peer } = this.#driver;
     if (!session || !peer.proven) return undefined;
     return encodeSession({
-      host: this.#host?.name ?? "",
+      host: this.#sessionName,
       clientDigest: settings.clientDigest,
       session,
       sent: peer.proven.sent.map(({ der }) => der),

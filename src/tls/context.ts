@@ -17,12 +17,12 @@ export interface ContextParts {
   settings: Settings;
 }
 
-function build(lifetime: Scope, options: ContextOptions): ContextParts {
+function build(lifetime: Scope, options: ContextOptions, plain: boolean): ContextParts {
   const { runtime, sys } = lifetime;
   return apiCall(runtime, (scope) => {
     const method = options.role === "client" ? sys.TLS_client_method() : sys.TLS_server_method();
     const ctx = lifetime.own(sys.SSL_CTX_new(method), sys.SSL_CTX_free);
-    return { runtime, ctx, settings: configure(scope, ctx, options) };
+    return { runtime, ctx, settings: configure(scope, ctx, options, plain) };
   });
 }
 
@@ -32,14 +32,17 @@ export class Context implements VerifySettings, Disposable {
   readonly #free: () => void;
   #certificate: Certificate | undefined;
 
-  private constructor(runtime: Runtime, given: ContextOptions) {
+  private constructor(runtime: Runtime, given: ContextOptions, plain: boolean) {
     const options = checkContextOptions(given);
-    [this.#live, this.#free] = lasting(runtime, this, (lifetime) => build(lifetime, options));
+    [this.#live, this.#free] = lasting(runtime, this, (lifetime) => build(lifetime, options, plain));
   }
 
-  /** @internal */
-  static create(runtime: Runtime, options: ContextOptions): Context {
-    return new Context(runtime, options);
+  /**
+   * A `plain` context treats anonymous suites and CRLs as a C program does, which is what a scenario means.
+   * @internal
+   */
+  static create(runtime: Runtime, options: ContextOptions, { plain = false } = {}): Context {
+    return new Context(runtime, options, plain);
   }
 
   /** @internal */

@@ -63,6 +63,7 @@ export class Driver {
     hostCheck: HostCheck,
   ) {
     this.link = new Link(runtime, ctx, settings.role);
+    this.link.allowance = settings.trustBytes;
     this.peer = new Peer(this, hostCheck);
     if (settings.selectContext) this.link.replay = new ByteQueue();
   }
@@ -99,6 +100,7 @@ export class Driver {
   /** `SSL_set_SSL_CTX` would leave most settings behind. A new SSL that reads the hello again has them all. */
   switchContext(ctx: Ptr<"SSL_CTX">, settings: Settings): void {
     this.link.restart(ctx);
+    this.link.allowance = settings.trustBytes;
     this.settings = settings;
     if (this.#overrides) this.override(this.#overrides);
   }
@@ -281,7 +283,9 @@ export class Driver {
   #expect(progress: Progress): Progress {
     if (progress !== "failed") return progress;
     const { refusal } = this.peer;
-    throw refusal ? refusalError(this.link, refusal) : protocolError(this.link, this.#established);
+    throw refusal
+      ? refusalError(this.link, refusal, this.settings.identityOption)
+      : protocolError(this.link, this.#established);
   }
 
   /** Whatever `work` throws ends the connection, and is kept for every later call to throw. */

@@ -1,5 +1,4 @@
 /** One SSL and its BIO pair: ciphertext in and out, and the one place that reads `SSL_get_error`. */
-import { outOfMemory } from "../../bindings/errors.js";
 import {
   SSL_CB_READ,
   SSL_ERROR_WANT_CLIENT_HELLO_CB,
@@ -12,7 +11,7 @@ import {
 } from "../../bindings/generated/constants.js";
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr, Ref } from "../../bindings/types.js";
-import { allOrNothing } from "../allocation.js";
+import { allOrNothing, checkAllocations, offBudget, withinBudget } from "../allocation.js";
 import { concat } from "../bytes.js";
 import { type QueuedError, takeErrors } from "../error-queue.js";
 import { lasting, type Scope } from "../scope.js";
@@ -63,6 +62,8 @@ export class Link {
   errors: QueuedError[] = [];
   /** While set, gets a copy of all that is fed to OpenSSL, for `restart`. */
   replay: ByteQueue | undefined;
+  /** Added to the allocation budget. */
+  allowance = 0;
   #handles: Handles;
   #free: () => void;
   #transport: "open" | "ending" | "ended" = "open";
@@ -124,7 +125,7 @@ export class Link {
     const { sys, boundary } = this.runtime;
     this.errors.push(...takeErrors(sys));
     try {
-      return call();
+      return offBudget(this.runtime, call);
     } finally {
       if (!boundary.trapped) sys.ERR_clear_error();
     }
@@ -132,7 +133,7 @@ export class Link {
 
   /** Short of memory, OpenSSL reads a peer's certificate without its key, and verification then finds other errors. */
   checkMemory(): void {
-    if (this.runtime.failedAllocations() !== this.#failedAllocations) throw outOfMemory();
+    checkAllocations(this.runtime, this.#failedAllocations);
   }
 
   /** From the info callback. */
@@ -215,7 +216,7 @@ export class Link {
     this.#failedAllocations = this.runtime.failedAllocations();
     for (;;) {
       this.#feed();
-      const progress = this.#call(operation);
+      const progress = withinBudget(this.runtime, this.allowance, () => this.#call(operation));
       if (progress !== "want-read" || (this.incoming.length === 0 && this.#transport !== "ending")) return progress;
     }
   }

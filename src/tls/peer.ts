@@ -8,6 +8,7 @@ import {
   X509_V_OK,
 } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
+import { withinBudget } from "../allocation.js";
 import { sameBytes } from "../bytes.js";
 import { invalidState } from "../errors.js";
 import { type Scope, scoped } from "../scope.js";
@@ -34,6 +35,9 @@ export type HostCheck = Host | "waived" | undefined;
 /** What `approve` is shown: a replaced procedure may not have built a chain. */
 const chainToApprove = (credentials: Credentials | undefined): LazyCertificate[] =>
   (credentials?.chain.length ? credentials.chain : credentials?.sent) ?? [];
+
+const isVerified = (credentials: Credentials | undefined): boolean =>
+  credentials?.ok === true && credentials.error === X509_V_OK && credentials.hostSettled;
 
 const sameChain = (a: LazyCertificate[], b: LazyCertificate[]): boolean =>
   a.length === b.length && a.every(({ der }, index) => sameBytes(der, b[index]?.der ?? new Uint8Array(0)));
@@ -65,8 +69,7 @@ export class Peer {
   ) {}
 
   get authenticated(): boolean {
-    const { proven } = this;
-    return !this.unapproved && proven?.ok === true && proven.error === X509_V_OK && proven.hostSettled;
+    return !this.unapproved && isVerified(this.proven);
   }
 
   /** Set if the exchange under way has failed because of the chain. */
@@ -131,7 +134,8 @@ export class Peer {
   /** A client offers a saved session only if its chain would pass in a handshake now. */
   offerSession(saved: SavedSession): void {
     const { link, settings, customized } = this.driver;
-    this.claimed = customized ? undefined : scoped(link.runtime, (scope) => this.#verifySaved(scope, saved));
+    const verify = (): Credentials | undefined => scoped(link.runtime, (scope) => this.#verifySaved(scope, saved));
+    this.claimed = customized ? undefined : withinBudget(link.runtime, link.allowance, verify);
     this.#offered = true;
     if (!this.claimed) this.#withdrawSession();
     else if (settings.approve) this.#askApproval(this.claimed, (approved) => approved || this.#withdrawSession());
@@ -261,9 +265,12 @@ export class Peer {
   #askApproval(credentials: Credentials | undefined, then: (approved: boolean) => void): void {
     const { tasks, settings, connection } = this.driver;
     const chain = chainToApprove(credentials);
+    const error = credentials?.error ?? X509_V_OK;
+    const errorString = this.driver.link.runtime.sys.X509_verify_cert_error_string(error) ?? "";
+    const verified = isVerified(credentials);
     const known = this.#answer && sameChain(this.#answer.chain, chain) ? this.#answer.approved : undefined;
     tasks.ask(
-      () => known ?? settings.approve?.(certificatesOf(chain), connection),
+      () => known ?? settings.approve?.(certificatesOf(chain), connection, { verified, error, errorString }),
       (answer) => {
         if (typeof answer !== "boolean") this.#veto();
         this.#answer = { chain, approved: checkedAnswer("verify.approve", answer) };

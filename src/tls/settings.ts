@@ -23,6 +23,11 @@ export interface Settings
   readonly mode: number;
   readonly depth: number;
   readonly maxUnreadBytes: number;
+  /** Client: whether it accepts a server without a certificate even while it verifies. */
+  readonly allowsAnonymous: boolean;
+  /** The option that its own chain came from. */
+  readonly identityOption: string;
+  readonly trustBytes: number;
   readonly hasTrust: boolean;
   /** Server: stands for the trust anchors and CRLs in the session id context. */
   readonly trustDigest: string;

@@ -9,6 +9,15 @@ export type Version = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
 export type Role = "client" | "server";
 export type HandshakeStatus = "done" | "want-read" | "want-retry-verify" | "pending";
 
+/** What verification made of the chain that `approve` is shown. */
+export interface ChainVerdict {
+  /** False if the peer sent no certificate, or if a callback or `rejectUnauthorized: false` let an error pass. */
+  verified: boolean;
+  /** The `X509_V_ERR_` value, or 0. */
+  error: number;
+  errorString: string;
+}
+
 export interface VerifyOptions {
   /** `SSL_VERIFY_` flags. The default is `SSL_VERIFY_PEER` for a client and `SSL_VERIFY_NONE` for a server. */
   mode?: number | undefined;
@@ -22,8 +31,8 @@ export interface VerifyOptions {
   callback?: VerifyCallback | undefined;
   /** `SSL_CTX_set_cert_verify_callback`. */
   replaceProcedure?: VerifyProcedure | undefined;
-  /** A veto over a chain that has passed verification. No application data passes before it says `true`. */
-  approve?: ((chain: Certificate[], connection: Connection) => Awaitable<boolean>) | undefined;
+  /** A veto over a chain that verification has let through. No application data passes before it says `true`. */
+  approve?: ((chain: Certificate[], connection: Connection, verdict: ChainVerdict) => Awaitable<boolean>) | undefined;
   /** Client: supplies the missing issuer of `certificate`. What it returns is not trusted. */
   fetchIssuer?: ((certificate: Certificate) => Awaitable<Input | undefined>) | undefined;
 }

@@ -1,9 +1,12 @@
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
+import { withinBudget } from "../allocation.js";
 import { sha256, toHex } from "../bytes.js";
 import { InputError } from "../errors.js";
 import { apiCall, type Scope, scoped } from "../scope.js";
 import * as fields from "./fields.js";
+
+const ROOM_PER_BYTE = 16;
 
 function toPem(label: string, der: Uint8Array): string {
   const base64 = btoa(Array.from(der, (byte) => String.fromCharCode(byte)).join(""));
@@ -35,10 +38,10 @@ export class Certificate {
   readonly #issuerUrls: string[];
   readonly #extensions: Map<string, fields.Extension>;
 
-  private constructor(scope: Scope, x509: Ptr<"X509">) {
+  private constructor(scope: Scope, x509: Ptr<"X509">, der: Uint8Array) {
     const { sys } = scope;
     this.#runtime = scope.runtime;
-    this.#der = scope.must(sys.i2d_X509(x509));
+    this.#der = der;
     const withTrustSettings = scope.must(sys.i2d_X509_AUX(x509));
     this.#withTrustSettings = withTrustSettings.length > this.#der.length ? withTrustSettings : this.#der;
     this.subject = fields.nameText(scope, sys.X509_get_subject_name(x509));
@@ -59,7 +62,11 @@ export class Certificate {
 
   /** @internal */
   static read(runtime: Runtime, x509: Ptr<"X509">): Certificate {
-    return scoped(runtime, (scope) => new Certificate(scope, x509));
+    // Its fields are copied several times over, so a certificate that is merely large gets room in proportion.
+    return scoped(runtime, (scope) => {
+      const der = scope.must(scope.sys.i2d_X509(x509));
+      return withinBudget(runtime, der.length * ROOM_PER_BYTE, () => new Certificate(scope, x509, der));
+    });
   }
 
   /**

@@ -19,11 +19,14 @@ function asUrl(text: string): string {
 /** A name that the URL parser would give back as it is: no number at its end, and no Punycode to check. */
 const PLAIN_NAME = /^(?!.*xn--)([a-z\d-]+\.)*[a-z][a-z\d-]*$/;
 
+/** The interface of an IPv6 address, as in `fe80::1%eth0`. It says how to get there, and is in no certificate. */
+const ZONE = /(:[\da-f.]*:[\da-f:.]*)%[^\s%/\]]+(?=\]|$)/i;
+
 /** Reads a host as a browser's address bar does, by the same URL parser. */
 export function parseHost(given: string): Host {
   if (given.length <= MAX_NAME_LENGTH && PLAIN_NAME.test(given)) return { name: given, isIp: false };
   const refuse = (why: string): InputError => new InputError("host", `${quote(given)} ${why}`);
-  const text = given.trim();
+  const text = given.trim().replace(ZONE, "$1");
   let url: URL;
   try {
     url = new URL(asUrl(text));
@@ -38,6 +41,14 @@ export function parseHost(given: string): Host {
     throw refuse("is not a host name or an IP address");
   }
   return { name, isIp: /^[\d.]+$/.test(name) };
+}
+
+export function isHost(given: string): boolean {
+  try {
+    return parseHost(given) !== undefined;
+  } catch {
+    return false;
+  }
 }
 
 export function requireHost(scope: Scope, parameters: Ptr<"X509_VERIFY_PARAM"> | null, { name, isIp }: Host): void {

@@ -1,6 +1,7 @@
 import { outOfMemory } from "../../bindings/errors.js";
 import { X509_V_ERR_OUT_OF_MEM, X509_V_FLAG_POLICY_CHECK } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
+import { offBudget, withinBudget } from "../allocation.js";
 import { inputRefused } from "../error-queue.js";
 import { InputError, invalidState, quote } from "../errors.js";
 import {
@@ -98,11 +99,11 @@ function addPolicy(scope: Scope, parameters: Parameters, oid: string): void {
 }
 
 /** The settings go on the store, as `openssl verify` puts them, so that a purpose also picks its trust setting. */
-function makeStore(scope: Scope, options: ChainOptions): Ptr<"X509_STORE"> {
+function makeStore(scope: Scope, options: ChainOptions): [Ptr<"X509_STORE">, bytes: number] {
   const { sys } = scope;
   const store = scope.own(sys.X509_STORE_new(), sys.X509_STORE_free);
   const parameters = sys.X509_STORE_get0_param(store);
-  const { flags } = fillStore(scope, store, options, options.flags);
+  const { flags, bytes } = fillStore(scope, store, options);
   // Adding a policy doesn't turn policy checking on, though `openssl verify -policy` is documented to.
   sys.X509_VERIFY_PARAM_set_flags(parameters, options.policies?.length ? flags | X509_V_FLAG_POLICY_CHECK : flags);
   for (const oid of options.policies ?? []) addPolicy(scope, parameters, oid);
@@ -112,7 +113,7 @@ function makeStore(scope: Scope, options: ChainOptions): Ptr<"X509_STORE"> {
   if (options.host !== undefined) requireHost(scope, parameters, parseHost(options.host));
   if (options.hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(parameters, options.hostFlags);
   if (options.purpose !== undefined) setPurpose(scope, parameters, options.purpose);
-  return store;
+  return [store, bytes];
 }
 
 export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
@@ -122,8 +123,9 @@ export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
   const [leaf, ...rest] = readCertificates(scope, "cert", options.cert === undefined ? [] : options.cert);
   if (!leaf) throw new InputError("cert", "is missing: give the certificate to verify");
   const untrusted = readCertificates(scope, "untrusted", options.untrusted === undefined ? [] : options.untrusted);
-  const context = newStoreContext(scope, makeStore(scope, options), leaf, [...rest, ...untrusted]);
-  const { ok, error, errorDepth, chain } = new Verification(scope, context, {
+  const [store, allowance] = makeStore(scope, options);
+  const context = newStoreContext(scope, store, leaf, [...rest, ...untrusted]);
+  const verification = new Verification(scope, context, {
     callback: options.callback,
     replaceProcedure: undefined,
     retry() {
@@ -131,9 +133,10 @@ export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
     },
     callUser(call) {
       checkMemory(scope);
-      return call();
+      return offBudget(scope.runtime, call);
     },
-  }).run();
+  });
+  const { ok, error, errorDepth, chain } = withinBudget(scope.runtime, allowance, () => verification.run());
   // A verdict reached without enough memory says nothing about the chain.
   checkMemory(scope);
   if (!ok && error === X509_V_ERR_OUT_OF_MEM) throw outOfMemory();

@@ -12,7 +12,8 @@ export const addressText = ({ host, port }: Address): string => `${host.includes
 /** A host as the library reads it. `label` begins the message of an error. */
 export function hostOf(text: string, label: string): string {
   try {
-    return parseHost(text).name;
+    // The interface of a link-local address is needed to reach it.
+    return parseHost(text).name + (/:.*(%[^\]]+)\]?$/.exec(text)?.[1] ?? "");
   } catch (error) {
     throw error instanceof InputError ? new UsageError(error.message.replace(/^host:/, label)) : error;
   }

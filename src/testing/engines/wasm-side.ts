@@ -4,7 +4,8 @@ import { concat } from "../../bytes.js";
 import { TlsError } from "../../errors.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Connection } from "../../tls/connection.js";
-import type { Context } from "../../tls/context.js";
+import { Context } from "../../tls/context.js";
+import type { ContextOptions } from "../../tls/types.js";
 import type { VerifyStore } from "../../x509/verification.js";
 import type { CallbackRule, ResolvedSide, Role } from "../scenario/types.js";
 import type { CallbackCall, Message, SideTrace } from "../trace.js";
@@ -43,7 +44,7 @@ export class Side {
     const { mode, depth, flags, hostFlags } = verify;
     this.role = role;
     this.#settings = settings;
-    this.#context = openssl.createContext({
+    const options: ContextOptions = {
       role,
       ...shared,
       ...(key === undefined ? {} : { cert: chain, key }),
@@ -59,7 +60,8 @@ export class Side {
         const described = message.direction === "sent" && describeMessage(role, message);
         if (described) onSent(described);
       },
-    });
+    };
+    this.#context = Context.create(openssl.runtime, options, { plain: true });
   }
 
   get connection(): Connection {

@@ -1,13 +1,9 @@
 /** From a scenario as it is written to what an engine gets. */
-import {
-  SSL_VERIFY_NONE,
-  SSL_VERIFY_PEER,
-  X509_V_FLAG_CRL_CHECK,
-  X509_V_FLAG_CRL_CHECK_ALL,
-} from "../../../bindings/generated/constants.js";
+import { SSL_VERIFY_NONE, SSL_VERIFY_PEER } from "../../../bindings/generated/constants.js";
 import { InputError } from "../../errors.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { parseHost } from "../../x509/host.js";
+import { withCrlChecks } from "../../x509/trust.js";
 import type { MadeCertificate, Materials } from "./materials.js";
 import { constantValue } from "./parse.js";
 import { fail, member } from "./shape.js";
@@ -142,8 +138,7 @@ class Resolution {
     const { cert = [], trust, crls = [], clientCAs, verify = {}, host = "localhost", ...rest } = settings;
     const sent = typeof cert === "string" ? this.#withIntermediates(cert) : cert;
     const defaultMode = role === "client" ? SSL_VERIFY_PEER : SSL_VERIFY_NONE;
-    let flags = joinFlags(verify.flags);
-    if (crls.length > 0 && !(flags & X509_V_FLAG_CRL_CHECK)) flags |= X509_V_FLAG_CRL_CHECK | X509_V_FLAG_CRL_CHECK_ALL;
+    const flags = withCrlChecks(joinFlags(verify.flags), crls.length > 0);
     return {
       chain: this.#certificates(sent),
       key: sent[0] === undefined ? undefined : this.#key(sent[0]),

@@ -1,0 +1,138 @@
+// Every CRL takes effect or is refused by name. Where OpenSSL can use a CRL, the verdict is the `openssl` command's.
+import assert from "node:assert/strict";
+import { X509_V_FLAG_CRL_CHECK, X509_V_FLAG_CRL_CHECK_ALL, X509_V_FLAG_EXTENDED_CRL_SUPPORT } from "libssl-wasm";
+import { opensslCommand } from "../inputs/native.js";
+import { openssl, test } from "../support/harness.js";
+import { connect, identity, inDays, pki, REQUIRE, VERSIONS } from "../support/tls.js";
+
+const root = pki.root("CRL Root");
+const leaf = root.leaf("localhost");
+const number = (value) => `DER:0201${value.toString(16).padStart(2, "0")}`;
+const FRESHEST = { freshestCRL: "URI:http://crl.example/delta" };
+
+const complete = (value, { extensions, ...options } = {}) =>
+  root.crl({ ...options, extensions: { crlNumber: number(value), ...extensions } });
+const delta = (base, value, options = {}) =>
+  complete(value, { ...options, extensions: { deltaCRL: `critical,${number(base)}` } });
+
+function nativeError({ cert = leaf.pem, untrusted = root.pem, crls }, flags) {
+  const files = { root: root.pem, cert, untrusted, crls: crls.join("") };
+  try {
+    opensslCommand("openssl")(`verify -CAfile root -no-CApath -untrusted untrusted -CRLfile crls ${flags} cert`, files);
+    return 0;
+  } catch ({ stderr }) {
+    return Number(/error (\d+) at/.exec(stderr)[1]);
+  }
+}
+
+const chainError = (options) => openssl.verifyChain({ cert: leaf.pem, trust: root.pem, ...options }).error;
+
+/** The error in `verifyChain`, and in both roles of both versions, which must all agree. */
+async function errorEverywhere({ crls, flags, peer = identity(leaf) }) {
+  const errors = [chainError({ cert: peer.cert, crls, flags })];
+  const checks = { trust: root.pem, crls };
+  for (const version of VERSIONS) {
+    const { client } = await connect({ version, client: { ...checks, verify: { flags } }, server: peer });
+    const { server } = await connect({
+      version,
+      client: peer,
+      server: { ...checks, verify: { mode: REQUIRE, flags } },
+    });
+    errors.push(client.verifyResult, server.verifyResult);
+  }
+  assert.equal(new Set(errors).size, 1, `the verdicts differ: ${errors}`);
+  return errors[0];
+}
+
+const base = complete(1, { extensions: FRESHEST });
+const hourAgo = inDays(-1 / 24);
+
+for (const [name, crls, error] of [
+  ["revokes the peer", [base, delta(1, 2, { revoked: [leaf] })], 23],
+  ["comes before its base", [delta(1, 2, { revoked: [leaf] }), base], 23],
+  ["revokes somebody else", [base, delta(1, 2, { revoked: [7] })], 0],
+  ["is older than the complete CRL", [delta(1, 2, { revoked: [leaf] }), complete(3, { thisUpdate: hourAgo })], 0],
+]) {
+  test(`a delta CRL that ${name} gives error ${error}, as with -use_deltas`, async () => {
+    assert.equal(nativeError({ crls }, "-crl_check -use_deltas"), error);
+    assert.equal(await errorEverywhere({ crls }), error);
+  });
+}
+
+const day = { thisUpdate: inDays(-1) };
+for (const [name, clean, revoking] of [
+  ["a delta that its base doesn't announce", [complete(1)], delta(1, 2, { revoked: [leaf] })],
+  ["the later of two deltas", [base, delta(1, 2, day)], delta(1, 3, { ...day, revoked: [leaf] })],
+  ["a second CRL of the same date", [complete(1, day)], complete(1, { ...day, revoked: [leaf] })],
+  [
+    "a CRL of narrower scope beside a later one",
+    [complete(2, { thisUpdate: hourAgo })],
+    complete(1, { revoked: [leaf], extensions: { issuingDistributionPoint: "critical,onlyuser:TRUE" } }),
+  ],
+  [
+    "a CRL with an unknown critical extension beside an earlier one",
+    [complete(1)],
+    complete(2, { thisUpdate: hourAgo, revoked: [leaf], extensions: { "1.2.3.4": "critical,DER:0500" } }),
+  ],
+]) {
+  test(`${name} revokes the peer, in either order`, async () => {
+    assert.equal(await errorEverywhere({ crls: clean }), 0);
+    assert.equal(await errorEverywhere({ crls: [...clean, revoking] }), 23);
+    assert.equal(await errorEverywhere({ crls: [revoking, ...clean] }), 23);
+  });
+}
+
+test("a later CRL supersedes an earlier one, and a forged one revokes nobody", async () => {
+  const crls = [complete(1, { revoked: [leaf] }), complete(2, { thisUpdate: hourAgo })];
+  assert.equal(nativeError({ crls }, "-crl_check"), 0);
+  assert.equal(await errorEverywhere({ crls }), 0);
+  const forged = [crls[1], pki.root("CRL Root").crl({ revoked: [leaf] })];
+  assert.equal(nativeError({ crls: forged }, "-crl_check"), 0);
+  assert.equal(chainError({ crls: forged }), 0);
+});
+
+test("a revoked intermediate is reported at its depth, once", () => {
+  const ca = root.intermediate("CRL Intermediate");
+  const crls = [ca.crl(), complete(2, day), complete(1, { ...day, revoked: [ca] })];
+  const errors = [];
+  const callback = (ok, { error, depth }) => ok || errors.push([error, depth]) > 0;
+  chainError({ cert: ca.leaf("below").cert, crls, callback });
+  assert.deepEqual(errors, [[23, 1]]);
+});
+
+test("a delta CRL without its base is refused by name", () => {
+  for (const crls of [[delta(1, 2)], [base, delta(2, 3)], [base, delta(1, 1, { revoked: [leaf] })]]) {
+    const refusal = { option: "crls", message: /delta CRL of "CN=CRL Root" that would go unused/ };
+    assert.throws(() => chainError({ crls }), refusal);
+    assert.throws(() => openssl.createContext({ role: "client", trust: root.pem, crls }), refusal);
+  }
+});
+
+const signer = root.leaf("CRL Signer", { extensions: { keyUsage: "digitalSignature,cRLSign" } });
+const delegated = root.leaf("localhost", {
+  extensions: { crlDistributionPoints: "point" },
+  sections: { point: { CRLissuer: "dirName:signer" }, signer: { CN: "CRL Signer" } },
+});
+const indirect = signer.crl({ extensions: { issuingDistributionPoint: "critical,indirectCRL:TRUE" } });
+
+test("an indirect CRL is found, as with -extended_crl", async () => {
+  const flags = X509_V_FLAG_CRL_CHECK | X509_V_FLAG_EXTENDED_CRL_SUPPORT;
+  const given = { cert: delegated.pem, untrusted: signer.pem, crls: [indirect] };
+  assert.equal(nativeError(given, "-crl_check -extended_crl"), 0);
+  const peer = { cert: delegated.pem + signer.pem, key: delegated.key };
+  assert.equal(await errorEverywhere({ crls: [indirect], flags, peer }), 0);
+});
+
+test("an indirect CRL without its flag is refused by name", () => {
+  assert.throws(() => chainError({ crls: [base, indirect] }), {
+    option: "crls",
+    message: /"CN=CRL Signer" that is indirect.*X509_V_FLAG_EXTENDED_CRL_SUPPORT/,
+  });
+});
+
+test("X509_V_FLAG_CRL_CHECK_ALL alone demands CRLs, as -crl_check_all does", async () => {
+  assert.equal(nativeError({ crls: [pki.root("Another").crl()] }, "-crl_check_all"), 3);
+  assert.equal(await errorEverywhere({ crls: [], flags: X509_V_FLAG_CRL_CHECK_ALL }), 3);
+});
+
+test.run();
