@@ -66,6 +66,11 @@ int shim_after_certificate_request(const SSL *ssl)
     return SSL_get_state(ssl) == TLS_ST_SW_CERT_REQ;
 }
 
+int shim_after_client_hello(const SSL *ssl)
+{
+    return SSL_get_state(ssl) == TLS_ST_CW_CLNT_HELLO || SSL_get_state(ssl) == TLS_ST_SR_CLNT_HELLO;
+}
+
 int shim_after_ticket(const SSL *ssl)
 {
     return SSL_get_state(ssl) == TLS_ST_CR_SESSION_TICKET;
@@ -74,10 +79,8 @@ int shim_after_ticket(const SSL *ssl)
 /* A hello or a certificate request stands between any two Finished messages of the peer, so the host sees them apart. */
 static void on_milestone(const SSL *ssl, int where, int value)
 {
-    OSSL_HANDSHAKE_STATE state = SSL_get_state(ssl);
-
-    if ((where & SSL_CB_ALERT) || state == TLS_ST_CW_CLNT_HELLO || state == TLS_ST_SR_CLNT_HELLO
-        || shim_after_peer_finished(ssl) || shim_after_certificate_request(ssl) || shim_after_ticket(ssl))
+    if ((where & SSL_CB_ALERT) || shim_after_client_hello(ssl) || shim_after_peer_finished(ssl)
+        || shim_after_certificate_request(ssl) || shim_after_ticket(ssl))
         on_info(ssl, where, value);
 }
 

@@ -71,6 +71,7 @@ BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);
 void shim_send_fatal_alert(SSL *ssl, int alert);
 int shim_after_peer_finished(const SSL *ssl);
 int shim_after_certificate_request(const SSL *ssl);
+int shim_after_client_hello(const SSL *ssl);
 int shim_after_ticket(const SSL *ssl);
 void shim_refuse_anonymous(SSL *ssl);
 void shim_report_milestones_only(SSL_CTX *ctx);

@@ -382,11 +382,11 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_export_keying_material`. In TLS 1.2, no context and an empty one give different bytes. */
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
-    const { link, peer } = this.#driver;
+    const { link, hasSecrets } = this.#driver;
     anInteger(1, MAX_EXPORTED_BYTES)(length, "length");
     aString(label, "label");
     if (context !== undefined) someBytes(context, "context");
-    if (!peer.negotiated || link.runtime.sys.SSL_in_init(link.ssl)) {
+    if (!hasSecrets) {
       this.#driver.checkHealthy();
       throw invalidState("can't export keying material during a handshake");
     }

@@ -52,6 +52,7 @@ export class Driver {
   #heldBack: Uint8Array | undefined;
   #atPeerFinished = false;
   #gotTicket = false;
+  #renegotiating = false;
   /** While set, collects each session that a server grants. */
   newSessions: Uint8Array[] | undefined;
 
@@ -71,6 +72,12 @@ export class Driver {
   /** The first handshake is done, and nothing waits for `approve`. */
   get ready(): boolean {
     return this.#established && !this.peer.unapproved;
+  }
+
+  /** Whether keying material can be exported. A failure leaves the secrets as they were; a renegotiation doesn't. */
+  get hasSecrets(): boolean {
+    if (!this.#established) return this.peer.negotiated && !this.link.runtime.sys.SSL_in_init(this.link.ssl);
+    return this.#isTls13 || !this.#renegotiating;
   }
 
   get customized(): boolean {
@@ -110,9 +117,11 @@ export class Driver {
     const { runtime, ssl } = this.link;
     if (where & SSL_CB_ALERT) this.link.noteAlert(where, value);
     else if (where & SSL_CB_LOOP) {
+      if (runtime.shim.shim_after_client_hello(ssl)) this.#renegotiating = this.#established;
       const wasAtFinished = this.#atPeerFinished;
       this.#atPeerFinished = runtime.shim.shim_after_peer_finished(ssl) === 1;
       if (this.#atPeerFinished && !wasAtFinished) {
+        this.#renegotiating = false;
         this.peer.finished();
         // Before TLS 1.3 a session is complete only now, and a resumed one is new only if a ticket came.
         if (!this.#isTls13 && (this.#gotTicket || !runtime.sys.SSL_session_reused(ssl))) this.#noteSession();

@@ -108,7 +108,11 @@ test("a delta CRL without its base is refused by name", () => {
   }
 });
 
-const signer = root.leaf("CRL Signer", { extensions: { keyUsage: "digitalSignature,cRLSign" } });
+// OpenSSL holds the signer to the purpose and the host name of the certificate that is being checked.
+const signer = root.leaf("CRL Signer", {
+  altNames: ["localhost"],
+  extensions: { keyUsage: "digitalSignature,cRLSign" },
+});
 const delegated = root.leaf("localhost", {
   extensions: { crlDistributionPoints: "point" },
   sections: { point: { CRLissuer: "dirName:signer" }, signer: { CN: "CRL Signer" } },
