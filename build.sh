@@ -17,7 +17,8 @@ usage: ./build.sh [COMMAND]
            (native no-asm: without its assembly code)
   source   print the folder that holds OpenSSL's source
 
-  OPENSSL_VERSION=3.0.22   build another release, into build/openssl-3.0.22.wasm
+  OPENSSL_VERSION=3.5.9    build the package with another release of the pinned series
+  OPENSSL_VERSION=3.0.22   build a release of another series, into build/openssl-3.0.22.wasm alone
   OPENSSL_SOURCE=PATH      use this release tarball or source folder
   XDG_CACHE_HOME=FOLDER    keep the cache in FOLDER/libssl-wasm
   JOBS=N                   run N compilers at once
@@ -43,13 +44,16 @@ build_wasm() {
   build_openssl
   build_modules
   check_imports
-  if [ "$WANTED_VERSION" = "$PINNED_VERSION" ]; then
-    build_package
-    say "built dist/ with OpenSSL $SOURCE_VERSION"
-  else
-    cp "$MODULES/openssl-stock.wasm" "build/openssl-$WANTED_VERSION.wasm"
-    say "built build/openssl-$WANTED_VERSION.wasm"
+  if [ "$WANTED_VERSION" != "$PINNED_VERSION" ]; then
+    cp "$MODULES/openssl-stock.wasm" "build/openssl-$SOURCE_VERSION.wasm"
+    say "built build/openssl-$SOURCE_VERSION.wasm"
   fi
+  same_series "$SOURCE_VERSION" "$PINNED_VERSION" || return 0
+  build_package
+  if is_later "$PINNED_VERSION" "$SOURCE_VERSION"; then
+    say "WARNING: OpenSSL $SOURCE_VERSION lacks the fixes of the pinned $PINNED_VERSION. See SECURITY.md."
+  fi
+  say "built dist/ with OpenSSL $SOURCE_VERSION"
 }
 
 case ${1:-} in

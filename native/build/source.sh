@@ -7,7 +7,27 @@ GIVEN_SOURCE=${OPENSSL_SOURCE:+$(absolute "$OPENSSL_SOURCE")}
 # release_field COLUMN
 release_field() { awk -v version="$WANTED_VERSION" -v n="$1" '$1 == version { print $n }' "$ROOT/native/build/releases.txt"; }
 
-version_of() { awk -F= '{ sub(/\r/, ""); v[$1] = $2 } END { print v["MAJOR"] "." v["MINOR"] "." v["PATCH"] }' "$1/VERSION.dat"; }
+# version_of FOLDER: such as 3.5.10, or 3.5.10-dev for a tree from before that release.
+version_of() {
+  awk -F= '{ sub(/\r/, ""); v[$1] = $2 }
+    END { print v["MAJOR"] "." v["MINOR"] "." v["PATCH"] (v["PRE_RELEASE_TAG"] ? "-" v["PRE_RELEASE_TAG"] : "") }' "$1/VERSION.dat"
+}
+
+same_series() { [ "${1%.*}" = "${2%.*}" ]; }
+
+# is_later A B: whether A is of B's series, with a higher last number.
+is_later() {
+  local a=${1##*.} b=${2##*.}
+  same_series "$1" "$2" && [ "${a%%[!0-9]*}" -gt "${b%%[!0-9]*}" ]
+}
+
+# check_version FOLDER ADVICE...: a later release may stand in for the wanted one. An earlier one lacks its fixes.
+check_version() {
+  local found
+  found=$(version_of "$1")
+  [ "$found" = "$WANTED_VERSION" ] || is_later "$found" "$WANTED_VERSION" ||
+    die "$1 holds OpenSSL $found, not $WANTED_VERSION or a later ${WANTED_VERSION%.*} release." "${@:2}"
+}
 
 check_tarball() {
   local found
@@ -24,10 +44,14 @@ unpack_tarball() {
 }
 
 download_from_debian() {
-  local versions version
-  versions=$(debian_openssl_versions "$(release_field 3)")
-  # The wanted release first; failing that the newest of its series, which apt checks against the signed index.
-  for version in $(grep "^$WANTED_VERSION-" <<<"$versions") $(grep "^${WANTED_VERSION%.*}\." <<<"$versions"); do
+  local version wanted='' later=''
+  # The pattern leaves out Debian's names for what isn't that release: 3.5.1~beta1, 3.5.1+really3.5.0.
+  for version in $(debian_openssl_versions "$(release_field 3)" | grep -E '^[0-9.]+-'); do
+    [ "${version%%-*}" != "$WANTED_VERSION" ] || wanted+=" $version"
+    if is_later "${version%%-*}" "$WANTED_VERSION"; then later+=" $version"; fi
+  done
+  # Debian drops old releases. A later one has no hash here, but apt checks it against the signed index.
+  for version in $wanted $later; do
     source_apt source --download-only --tar-only "openssl=$version" >>apt.log 2>&1 || continue
     mv "openssl_${version%%-*}.orig.tar.gz" release.tar.gz
     [ "${version%%-*}" != "$WANTED_VERSION" ] || check_tarball release.tar.gz
@@ -89,6 +113,7 @@ get_source() {
   entry=$CACHE/source-$WANTED_VERSION-$(key "$(release_field 2)")
   if [ -d "$GIVEN_SOURCE" ]; then
     use_source_folder "$GIVEN_SOURCE"
+    check_version "$GIVEN_SOURCE" "To build it, set OPENSSL_VERSION=$(version_of "$GIVEN_SOURCE")."
   elif [ -z "$(release_field 2)" ]; then
     die "OpenSSL $WANTED_VERSION is not in native/build/releases.txt." "Add its hash there, or set OPENSSL_SOURCE to an unpacked copy."
   elif [ -n "$GIVEN_SOURCE" ]; then
@@ -103,10 +128,10 @@ get_source() {
     use_source_cache "$entry-given" false
   else
     use_source_cache "$entry" download_source
+    # Checkouts of any age share the cache, and may have left an earlier release here.
+    check_version "$SOURCE" "Delete $entry and run this again."
   fi
   SOURCE_VERSION=$(version_of "$SOURCE")
-  [ "${SOURCE_VERSION%.*}" = "${WANTED_VERSION%.*}" ] ||
-    die "$SOURCE holds OpenSSL $SOURCE_VERSION, not a ${WANTED_VERSION%.*} release." "To build it, set OPENSSL_VERSION=$SOURCE_VERSION."
   if [ "$SOURCE_VERSION" != "$WANTED_VERSION" ]; then
     say "WARNING: BUILDING OpenSSL $SOURCE_VERSION, NOT THE REQUESTED $WANTED_VERSION, from $SOURCE"
     say "WARNING: for $WANTED_VERSION itself, set OPENSSL_SOURCE to its release tarball."

@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { test } from "../support/harness.js";
-import { ROOT, writeFiles } from "../support/workspace.js";
+import { openssl, test } from "../support/harness.js";
+import { ROOT, run, writeFiles } from "../support/workspace.js";
 import { copyCheckout, pathWith, sourceTree, writeTimes } from "./checkout.js";
 
 const SLOW = { timeout: 15 * 60_000 };
@@ -50,6 +50,33 @@ test(
     rmSync(join(checkout, "dist/openssl.wasm"));
     assert.deepEqual(stepsOf(await build().ended), ["compiling", "built"]);
     assert.ok(existsSync(join(checkout, "dist/openssl.wasm")));
+  },
+  SLOW,
+);
+
+test(
+  "OPENSSL_VERSION makes the whole package in the pin's series, and a binary alone in another",
+  async () => {
+    const { checkout, build } = copyCheckout({ warm: true });
+    const releases = readFileSync(join(ROOT, "native/build/releases.txt"), "utf8");
+    const [version, series] = /(\d+\.\d+)\.\d+/.exec(openssl.version);
+    // The pin moves, and the release stays, so that OpenSSL needn't be compiled again.
+    async function buildUnder(pin) {
+      writeFiles(checkout, { "native/build/releases.txt": `${pin} no-hash stable\n${releases}` });
+      const { status, stderr } = await build([], { OPENSSL_VERSION: /^[\d.]+/m.exec(releases)[0] }).ended;
+      assert.equal(status, 0, stderr);
+      return stderr;
+    }
+
+    await buildUnder("9.9.9");
+    assert.ok(existsSync(join(checkout, `build/openssl-${version}.wasm`)));
+    assert.ok(!existsSync(join(checkout, "dist")));
+
+    assert.match(await buildUnder(`${series}.999`), /WARNING: OpenSSL .* lacks the fixes of the pinned/);
+    const program = 'import init from "libssl-wasm"; console.log((await init()).version)';
+    const { stdout, stderr } = await run(process.execPath, ["--input-type=module", "-e", program], { cwd: checkout });
+    assert.equal(stdout, `${openssl.version}\n`, stderr);
+    assert.ok(readFileSync(join(checkout, "dist/openssl.wasm")).equals(readFileSync(join(ROOT, "dist/openssl.wasm"))));
   },
   SLOW,
 );
@@ -106,7 +133,8 @@ for (const [fault, path, cure] of [
   test(`the build names the cure for ${fault}`, async () => {
     const { checkout, home, build } = copyCheckout();
     writeFiles(join(home, "source"), sourceTree("3.5.0"));
-    const { status, stderr } = await build([], { PATH: pathWith(path), OPENSSL_SOURCE: "source" }).ended;
+    const env = { PATH: pathWith(path), OPENSSL_SOURCE: "source", OPENSSL_VERSION: "3.5.0" };
+    const { status, stderr } = await build([], env).ended;
     assert.equal(status, 1);
     assert.match(stderr, cure);
     assert.ok(!existsSync(join(checkout, "dist")));

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { skip, test } from "../support/harness.js";
@@ -19,10 +19,10 @@ function tarball(version, moreFiles) {
 }
 
 /** A checkout whose pin is `good`. `find` returns how the build ended, and the version that it found. */
-function setUp() {
+function setUp(pin = "3.5.1") {
   const { home, checkout, cache, build } = copyCheckout();
-  const [good, altered] = [tarball("3.5.1"), tarball("3.5.1", { "ssl/file": "altered" })];
-  writeFiles(checkout, { "native/build/releases.txt": `3.5.1 ${sha256(good)} stable\n` });
+  const [good, altered] = [tarball(pin), tarball(pin, { "ssl/file": "altered" })];
+  writeFiles(checkout, { "native/build/releases.txt": `${pin} ${sha256(good)} stable\n` });
   const begin = (env, fakes) => build(["source"], { PATH: pathWith({ fakes }), ...env });
   async function find(env, fakes) {
     const { status, stdout, stderr } = await begin(env, fakes).ended;
@@ -103,7 +103,7 @@ test("Debian's copy of the release must match the hash too", async () => {
   assert.doesNotMatch(stderr, /WARNING/);
 });
 
-test("where the release is gone, the newest of its series that Debian delivers stands in, with a warning each time", async () => {
+test("where the release is gone, the latest of its series that Debian delivers stands in, with a warning each time", async () => {
   const { good, find } = setUp();
   const versions = Object.fromEntries(["3.5.9", "3.5.10", "3.6.0"].map((version) => [version, tarball(version)]));
   for (const fakes of [debianHas({ ...versions, "3.5.11": "not served" }), {}]) {
@@ -113,6 +113,45 @@ test("where the release is gone, the newest of its series that Debian delivers s
   }
   assert.equal((await find({ OPENSSL_SOURCE: good })).version, "3.5.1");
   assert.equal((await find()).version, "3.5.1");
+});
+
+test("an earlier release never stands in, and the failure isn't kept", async () => {
+  const { good, find, completed } = setUp("3.5.10");
+  // As text, 3.5.9 sorts after 3.5.10.
+  const earlier = { "3.5.9": tarball("3.5.9"), "3.4.11": tarball("3.4.11"), "3.5.11+really3.5.8": tarball("3.5.8") };
+  const unserved = { "3.5.10": "not served", "3.5.11": "not served" };
+  for (const versions of [earlier, { ...earlier, ...unserved }]) {
+    const { status, stderr } = await find({}, debianHas(versions));
+    assert.equal(status, 1);
+    assert.match(stderr, /OpenSSL 3\.5\.10 could not be downloaded/);
+    assert.deepEqual(completed(), []);
+  }
+  assert.equal((await find({}, curlGives(good))).version, "3.5.10");
+});
+
+test("a listed release that can't be had isn't replaced by the pin, from the cache or the submodule", async () => {
+  const { checkout, good, find } = setUp();
+  appendFileSync(join(checkout, "native/build/releases.txt"), `3.5.2 ${sha256(tarball("3.5.2"))} stable\n`);
+  assert.equal((await find({}, curlGives(good))).version, "3.5.1");
+  writeFiles(join(checkout, "openssl"), sourceTree("3.5.1"));
+  const { status, stderr } = await find({ OPENSSL_VERSION: "3.5.2" }, debianHas({ "3.5.1": good }));
+  assert.equal(status, 1);
+  assert.match(stderr, /OpenSSL 3\.5\.2 could not be downloaded/);
+});
+
+test("an earlier release that lies in the cache under the pin's name is refused, with the cure", async () => {
+  const { good, find } = setUp();
+  writeFiles((await find({}, curlGives(good))).folder, sourceTree("3.5.0"));
+  const { status, stderr } = await find({}, curlGives(good));
+  assert.equal(status, 1);
+  rmSync(/holds OpenSSL 3\.5\.0.*\n +Delete (.*) and run/.exec(stderr)[1], { recursive: true });
+  assert.equal((await find({}, curlGives(good))).version, "3.5.1");
+});
+
+test("an earlier release is taken when it is asked for by name", async () => {
+  const { home, find } = setUp();
+  writeFiles(join(home, "given"), sourceTree("3.5.0"));
+  assert.equal((await find({ OPENSSL_SOURCE: "given", OPENSSL_VERSION: "3.5.0" })).version, "3.5.0");
 });
 
 test("the submodule is used if it holds the pin, and passed over if not", async () => {
@@ -125,10 +164,14 @@ test("the submodule is used if it holds the pin, and passed over if not", async 
   assert.match(stderr, /passing over openssl\/, which holds 3\.5\.0/);
 });
 
+const BEFORE_RELEASE = "MAJOR=3\nMINOR=5\nPATCH=1\nPRE_RELEASE_TAG=dev\n";
+
 for (const [fault, files, env, message] of [
   ["a path to nothing", {}, { OPENSSL_SOURCE: "gone.tar.gz" }, /gone\.tar\.gz, which doesn't exist/],
   ["a folder of something else", { README: "" }, {}, /is not an OpenSSL source tree/],
   ["a configured tree", { ...sourceTree("3.5.1"), "configdata.pm": "" }, {}, /make distclean/],
+  ["an earlier release", sourceTree("3.5.0"), {}, /holds OpenSSL 3\.5\.0, not 3\.5\.1.*\n.*OPENSSL_VERSION=3\.5\.0/],
+  ["a tree from before the release", { ...sourceTree("3.5.1"), "VERSION.dat": BEFORE_RELEASE }, {}, /3\.5\.1-dev, not/],
   ["another series", sourceTree("3.4.2"), {}, /holds OpenSSL 3\.4\.2.*\n.*OPENSSL_VERSION=3\.4\.2/],
   ["an unlisted release", {}, { OPENSSL_SOURCE: "", OPENSSL_VERSION: "3.4.2" }, /not in native\/build\/releases\.txt/],
 ]) {
