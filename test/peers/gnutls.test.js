@@ -1,10 +1,10 @@
-// gnutls-serv and gnutls-cli, which share no code with OpenSSL.
+// A server built on GnuTLS, and gnutls-cli. They share no code with OpenSSL.
 import assert from "node:assert/strict";
 import { SSL_VERIFY_POST_HANDSHAKE } from "libssl-wasm";
 import { dial, drain, echo, expiredClient, next, serve } from "../streams/support.js";
 import { test } from "../support/harness.js";
 import { clientLeaf, identity, REQUIRE, VERSIONS } from "../support/tls.js";
-import { freePort } from "../support/tools.js";
+import { compiledProgram } from "../support/tools.js";
 import { hear, launch, peerTest } from "./support.js";
 
 const files = (name) => `--x509cafile ca.pem --x509certfile ${name}.pem --x509keyfile ${name}.pem`;
@@ -16,26 +16,31 @@ async function theirClient(flags, mode = REQUIRE, event = "secureConnection") {
   return { client, ours: (await outcome)[0] };
 }
 
+async function theirServer(priority) {
+  const program = await compiledProgram(new URL("gnutls-server.c", import.meta.url), "gnutls", "libgnutls28-dev");
+  const server = await launch(program, `ca.pem server.pem ${priority}`);
+  const [, host, port] = await server.printed(/listening on (.*):(\d+)\n/);
+  assert.equal(host, "127.0.0.1");
+  return { server, port: Number(port) };
+}
+
 for (const version of VERSIONS) {
-  const only = `--priority NORMAL:-VERS-ALL:+VERS-${version.replace("v", "")}`;
+  const priority = `NORMAL:-VERS-ALL:+VERS-${version.replace("v", "")}`;
+  const only = `--priority ${priority}`;
 
-  async function theirServer() {
-    const port = await freePort();
-    const flags = `--echo --require-client-cert --verify-client-cert ${files("server")} ${only} --port ${port}`;
-    await (await launch("gnutls-serv", flags)).printed(/IPv4.*done/);
-    return port;
-  }
-
-  peerTest(`${version}: our client and gnutls-serv verify each other`, async () => {
-    const socket = dial(await theirServer(), { context: identity(clientLeaf) });
+  peerTest(`${version}: our client and a GnuTLS server verify each other`, async () => {
+    const { port } = await theirServer(priority);
+    const socket = dial(port, { context: identity(clientLeaf) });
     socket.write("hello\n");
     assert.equal(await hear(socket, /\n/), "hello\n");
     assert.deepEqual([socket.getProtocol(), socket.authorized], [version, true]);
   });
 
-  peerTest(`${version}: gnutls-serv refuses our expired certificate`, async () => {
-    const { error } = await drain(dial(await theirServer(), { context: identity(expiredClient) }));
+  peerTest(`${version}: a GnuTLS server refuses our expired certificate`, async () => {
+    const { server, port } = await theirServer(priority);
+    const { error } = await drain(dial(port, { context: identity(expiredClient) }));
     assert.match(error.message, /the peer ended the connection: .*(bad certificate|access denied)/);
+    await server.printed(/uses expired certificate/);
   });
 
   peerTest(`${version}: our server and gnutls-cli verify each other`, async () => {

@@ -1,19 +1,25 @@
 // Other people's programs, for use inside a test. One that can't be had makes the test `unavailable`.
 import * as tools from "../tools/get.js";
-import { unavailable } from "./harness.js";
+import { skip, unavailable } from "./harness.js";
 
 export { freePort, untilListening } from "../tools/ports.js";
 
 /** Options for a test that uses a tool, since the first use downloads it. */
 export const WITH_TOOLS = { timeout: 15 * 60_000 };
 
-const orUnavailable = (get) => (name) =>
-  get(name).catch((error) => {
-    if (error instanceof tools.MissingTool) unavailable(error.message);
-    throw error;
-  });
+const orUnavailable =
+  (get) =>
+  (...args) =>
+    get(...args).catch((error) => {
+      // Few machines have micromamba, so a CI that has it says so. Its failure to deliver is never excused.
+      if (error instanceof tools.MissingMicromamba && !process.env.EXPECT_MICROMAMBA) skip(error.message);
+      if (error instanceof tools.MissingTool) unavailable(error.message);
+      throw error;
+    });
 
 export const debianProgram = orUnavailable(tools.debianProgram);
+export const condaProgram = orUnavailable(tools.condaProgram);
+export const compiledProgram = orUnavailable(tools.compiledProgram);
 export const npmTool = orUnavailable(tools.npmTool);
 export const importTool = orUnavailable(tools.importTool);
 

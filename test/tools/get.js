@@ -7,16 +7,22 @@ import { promisify } from "node:util";
 
 export class MissingTool extends Error {}
 
+export class MissingMicromamba extends MissingTool {}
+
 /** For each program: its place in Debian's packages, then the packages. */
 const DEBIAN = {
   chromium: ["/usr/lib/chromium/chromium", "chromium", "fonts-dejavu-core"],
   curl: ["/usr/bin/curl", "curl"],
   "firefox-esr": ["/usr/lib/firefox-esr/firefox-esr", "firefox-esr", "fonts-dejavu-core"],
   "gnutls-cli": ["/usr/bin/gnutls-cli", "gnutls-bin"],
-  "gnutls-serv": ["/usr/bin/gnutls-serv", "gnutls-bin"],
   nginx: ["/usr/sbin/nginx", "nginx"],
   openssl: ["/usr/bin/openssl", "openssl"],
   websockify: ["/usr/bin/websockify", "websockify"],
+};
+
+/** For each program, its packages. */
+const CONDA_FORGE = {
+  actionlint: ["actionlint=1.7.12"],
 };
 
 const { platform, arch } = process;
@@ -62,12 +68,30 @@ function entry(table, name) {
   return table[name];
 }
 
+const onPath = (name) =>
+  (process.env.PATH ?? "")
+    .split(delimiter)
+    .map((folder) => join(folder, name))
+    .find(isExecutable);
+
 /** The path of a program: the one on PATH, or else Debian's, behind a script that gives it its libraries. */
 export async function debianProgram(name) {
   const packages = entry(DEBIAN, name);
-  const installed = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, name));
-  return installed.find(isExecutable) ?? get(name, "debian", ...packages);
+  return onPath(name) ?? get(name, "debian", ...packages);
 }
+
+/** The path of a program: the one on PATH, or else conda-forge's. */
+export async function condaProgram(name) {
+  const packages = entry(CONDA_FORGE, name);
+  if (!onPath(name) && !onPath("micromamba")) {
+    throw new MissingMicromamba(`put ${name} on PATH, or micromamba, which gets it from conda-forge`);
+  }
+  return onPath(name) ?? get(name, "conda-forge", name, ...packages);
+}
+
+/** The path of a test's own C program, linked with a library whose headers are in `debianPackage`. */
+export const compiledProgram = (file, library, debianPackage) =>
+  get(`lib${library}`, "c", fileURLToPath(file), library, debianPackage);
 
 const npmFolder = () => get("the packages of test/tools/package.json", "npm");
 

@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Gets a tool into the cache, without root, and prints where it is.
-#   get.sh npm                           the folder where this folder's package.json is installed
-#   get.sh debian FILE PACKAGE...        a script that runs FILE, a path inside these Debian packages
+#   get.sh npm                               the folder where this folder's package.json is installed
+#   get.sh debian FILE PACKAGE...            a script that runs FILE, a path inside these Debian packages
+#   get.sh conda-forge PROGRAM PACKAGE...    a program of these conda-forge packages
+#   get.sh c FILE LIBRARY PACKAGE            FILE compiled with the system's LIBRARY, or else with this Debian package's
 set -euo pipefail
 TOOLS=$(cd "$(dirname "$0")" && pwd)
 . "$TOOLS/../../native/build/common.sh"
@@ -37,6 +39,25 @@ write_launcher() {
   mv "$2.$$" "$2"
 }
 
+install_conda_packages() {
+  # A root of its own keeps micromamba's downloads and records inside the cache.
+  logged micromamba.log micromamba create --yes --root-prefix "$CACHE/micromamba" --prefix "$PWD/root" \
+    --override-channels --channel conda-forge "$@"
+}
+
+# compile_with_library FILE LIBRARY PACKAGE
+compile_with_library() {
+  local flags=(-Wall -Wextra -Werror -o program "$1") folder
+  if "${CC:-cc}" "${flags[@]}" "-l$2" >>system.log 2>&1; then return; fi
+  have apt-get || die "it needs the headers of lib$2 ($3 on Debian), and there is no apt-get to fetch them with."
+  unpack_debian_packages "$3"
+  for folder in "$PWD"/root/usr/lib/*-linux-gnu*; do flags+=(-L"$folder" -Xlinker -rpath -Xlinker "$folder"); done
+  # The package's link to the library dangles where the system has the library itself, so that is linked by its name.
+  # The old kind of rpath also serves the library's own libraries.
+  logged cc.log "${CC:-cc}" "${flags[@]}" -isystem root/usr/include -Wl,--disable-new-dtags \
+    "-l:$(basename "$(readlink root/usr/lib/*-linux-gnu*/"lib$2.so")" | cut -d. -f1-3)"
+}
+
 case ${1:-} in
   npm)
     folder=$CACHE/tools-npm-$(key "$(cat "$TOOLS"/package*.json)" "$(declare -f install_npm_tools)")
@@ -51,5 +72,17 @@ case ${1:-} in
     write_launcher "$2" "$(basename "$2")"
     echo "$folder/$(basename "$2")"
     ;;
-  *) die "usage: get.sh npm | get.sh debian FILE PACKAGE..." ;;
+  conda-forge)
+    folder=$CACHE/tools-conda-$2-$(key "${@:3}")
+    cached "$folder" install_conda_packages "${@:3}"
+    [ -x "$folder/root/bin/$2" ] || die "the packages have no $2"
+    echo "$folder/root/bin/$2"
+    ;;
+  c)
+    need "${CC:-cc}" gcc
+    folder=$CACHE/tools-$(basename "$2" .c)-$(key "$(cat "$2")" "${@:3}")
+    cached "$folder" compile_with_library "${@:2}"
+    echo "$folder/program"
+    ;;
+  *) die "usage: see the head of $0" ;;
 esac
