@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { compile, script, start } from "../kernels/modules.js";
 import { test } from "../support/harness.js";
-import { compile, script, start } from "./modules.js";
 
 const data = join(script("../../build.sh", "source"), "test/recipes/30-test_evp_data");
 const module = compile("evp_test.wasm");

@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { shellWords } from "../../dist/src/cli/shell.js";
+import { BARE_ENV, BIN, cli, nativeVerify, WITH_NATIVE, withoutPlaces } from "../cli/support.js";
 import { after, skip, test } from "../support/harness.js";
 import { upstreamSource } from "../support/upstream.js";
 import { run, temporaryFolder } from "../support/workspace.js";
-import { BARE_ENV, BIN, cli, nativeVerify, WITH_NATIVE, withoutPlaces } from "./support.js";
 
 const source = upstreamSource();
 const recipe = join(source, "test/recipes/25-test_verify.t");
