@@ -1,23 +1,27 @@
-/** The imports behind the trampolines of native/callbacks.c. */
+/** Turns a callback's generated signature, such as `int cert ssl:pointer arg:arg`, into the import that C calls. */
 import type { Boundary } from "./boundary.js";
 import { kindOf } from "./errors.js";
-import type { Generated, Shim } from "./generated/api.js";
+import { callbackSignatures, type Generated, type Shim } from "./generated/api.js";
 import {
   SSL_AD_INTERNAL_ERROR,
-  SSL_CLIENT_HELLO_ERROR,
-  SSL_TLSEXT_ERR_ALERT_FATAL,
   SSL_TLSEXT_ERR_OK,
   SSL_VERIFY_PEER,
   X509_V_ERR_APPLICATION_VERIFICATION,
   X509_V_OK,
 } from "./generated/constants.js";
-import { toUtf8 } from "./heap.js";
-import { wordIn } from "./marshal.js";
+import type { Heap } from "./heap.js";
+import { liftWord, type Parameter, readParameter, wordIn } from "./marshal.js";
 import type { Owners } from "./owners.js";
-import type { Callbacks, Ptr, Ref, Slot } from "./types.js";
+import type { Ptr, Ref, Slot } from "./types.js";
 
 type Ssl = Ptr<"SSL">;
 type Store = Ptr<"X509_STORE_CTX">;
+
+/** `at` is the place of its first word among C's arguments. */
+type Placed = Parameter & { at: number };
+
+/** These are two arguments in C. */
+const PAIRS = ["in", "out", "choice"];
 
 function integerFrom(slot: Slot, result: unknown): number {
   if (typeof result === "boolean" || (typeof result === "number" && result === (result | 0))) return Number(result);
@@ -32,6 +36,56 @@ function offsetInList(list: Uint8Array, name: Uint8Array | null): number {
   throw new TypeError("the ALPN callback must select one of the protocols that the client offered");
 }
 
+/** The value that JavaScript's callback gets for a parameter. */
+function handOver(heap: Heap, { kind, detail, at }: Placed, words: number[]): unknown {
+  const word = words[at] as number;
+  switch (kind) {
+    case "in":
+      return heap.copy(word, words[at + 1] as number);
+    case "out":
+      return new Uint8Array(words[at + 1] as number);
+    case "ref":
+    case "alert":
+      return { value: liftWord(heap, detail, heap.data.getInt32(word, true)) };
+    case "choice":
+      return { value: null };
+    default:
+      return liftWord(heap, kind, word);
+  }
+}
+
+/** Gives C what the callback has left in that value. */
+function takeBack(
+  heap: Heap,
+  { name, kind, detail, at }: Placed,
+  words: number[],
+  value: unknown,
+  verdict: number,
+): void {
+  const address = words[at] as number;
+  if (kind === "ref" || kind === "alert")
+    heap.data.setInt32(address, wordIn(value as Ref<unknown>, detail, name), true);
+  else if (kind === "out") {
+    heap.bytes.set(value as Uint8Array, address);
+    (value as Uint8Array).fill(0); // It may be a password or a key.
+  } else if (kind === "choice" && verdict === SSL_TLSEXT_ERR_OK) {
+    // The chosen name must outlive the callback, so C gets its place in the peer's own list.
+    const [sizeAddress = 0, list = 0, length = 0] = words.slice(at + 1);
+    const chosen = list + offsetInList(heap.view(list, length), (value as Ref<Uint8Array | null>).value);
+    heap.data.setUint32(address, chosen + 1, true);
+    heap.data.setUint8(sizeAddress, heap.data.getUint8(chosen));
+  }
+}
+
+function place(words: string[]): Placed[] {
+  let next = 0;
+  return words.map(readParameter).map((parameter) => {
+    const at = next;
+    next += PAIRS.includes(parameter.kind) ? 2 : 1;
+    return { ...parameter, at };
+  });
+}
+
 export function callbackImports(
   boundary: Boundary,
   owners: Owners,
@@ -39,7 +93,7 @@ export function callbackImports(
   shim: Shim,
 ): WebAssembly.ModuleImports {
   /** The callback that OpenSSL means: the object's own, else its context's, else that of the context that made it. */
-  function lookUp<S extends Slot>(slot: S, address: number): [Callbacks[S], unknown] {
+  function lookUp(slot: Slot, address: number): [callback: (...values: unknown[]) => unknown, arg: unknown] {
     let owner = owners.find(address);
     if (owner?.origin && !owner.callbacks[slot]) {
       const current = owners.find(c.SSL_get_SSL_CTX(address as Ssl));
@@ -47,19 +101,11 @@ export function callbackImports(
     }
     const callback = owner?.callbacks[slot];
     if (!callback) throw new TypeError(`OpenSSL called a ${slot} callback that is no longer set`);
-    return [callback as Callbacks[S], owner?.args[slot]];
-  }
-
-  function decide<S extends Slot>(
-    slot: S,
-    owner: number,
-    call: (...found: [Callbacks[S], unknown]) => unknown,
-  ): number {
-    return integerFrom(slot, call(...lookUp(slot, owner)));
+    return [callback as (...values: unknown[]) => unknown, owner?.args[slot]];
   }
 
   /** A client under SSL_VERIFY_NONE ignores a refusal, but it must not ignore a callback that broke. */
-  function refuse(store: Store): number {
+  function refuse(store: Store): void {
     const outermost = c.X509_STORE_CTX_get0_parent_ctx(store) ?? store;
     const ssl = shim.X509_STORE_CTX_get_ex_data(outermost, shim.SSL_get_ex_data_X509_STORE_CTX_idx()) as Ssl | null;
     const owner = owners.find(ssl);
@@ -67,113 +113,42 @@ export function callbackImports(
     if (c.X509_STORE_CTX_get_error(store) === X509_V_OK) {
       c.X509_STORE_CTX_set_error(store, X509_V_ERR_APPLICATION_VERIFICATION);
     }
-    return 0;
   }
 
-  function withAlert(slot: "clientHello" | "servername", failure: number): (ssl: Ssl, address: number) => number {
-    return (ssl, address) => {
-      const alert = { value: boundary.heap.data.getInt32(address, true) };
-      return boundary.shield(
-        () => {
-          const verdict = decide(slot, ssl, (callback, arg) => callback(ssl, alert, arg));
-          boundary.heap.data.setInt32(address, wordIn(alert, "int", "alert"), true);
-          return verdict;
-        },
-        () => {
-          boundary.heap.data.setInt32(address, SSL_AD_INTERNAL_ERROR, true);
-          return failure;
-        },
+  function bind(signature: string): (owner: number, failure: number, ...words: number[]) => number {
+    const [result, slot, ...rest] = signature.split(" ") as [string, Slot, ...string[]];
+    const parameters = place(rest);
+
+    function run(owner: number, words: number[]): number {
+      const { heap } = boundary;
+      const [callback, arg] = lookUp(slot, owner);
+      const values = parameters.map((parameter) => (parameter.kind === "arg" ? arg : handOver(heap, parameter, words)));
+      const returned = callback(...values);
+      const verdict = result === "void" ? 0 : integerFrom(slot, returned);
+      for (let index = 0; index < values.length; index++)
+        takeBack(heap, parameters[index] as Placed, words, values[index], verdict);
+      return verdict;
+    }
+
+    function fail(failure: number, words: number[]): number {
+      for (const { kind, at } of parameters) {
+        if (kind === "store") refuse(words[at] as Store);
+        if (kind === "alert") boundary.heap.data.setInt32(words[at] as number, SSL_AD_INTERNAL_ERROR, true);
+      }
+      return failure;
+    }
+
+    return (owner, failure, ...words) =>
+      boundary.shield(
+        // OpenSSL may go on verifying after a refusal, and a later answer must not undo it.
+        () => (slot === "verify" && boundary.faulted ? fail(failure, words) : run(owner, words)),
+        () => fail(failure, words),
       );
-    };
-  }
-
-  function observe<S extends Slot>(slot: S, ssl: Ssl, call: (...found: [Callbacks[S], unknown]) => void): void {
-    boundary.shield(
-      () => call(...lookUp(slot, ssl)),
-      () => undefined,
-    );
-  }
-
-  function chooseClientCertificate(ssl: Ssl, certAddress: number, keyAddress: number): number {
-    const cert: Ref<Ptr<"X509"> | null> = { value: null };
-    const key: Ref<Ptr<"EVP_PKEY"> | null> = { value: null };
-    const verdict = decide("clientCert", ssl, (callback) => callback(ssl, cert, key));
-    boundary.heap.data.setUint32(certAddress, wordIn(cert, "pointer", "cert"), true);
-    boundary.heap.data.setUint32(keyAddress, wordIn(key, "pointer", "key"), true);
-    return verdict;
-  }
-
-  function selectProtocol(ssl: Ssl, list: number, length: number, offsetAddress: number): number {
-    const selected: Ref<Uint8Array | null> = { value: null };
-    const verdict = decide("alpnSelect", ssl, (callback, arg) =>
-      callback(ssl, selected, boundary.heap.copy(list, length), arg),
-    );
-    if (verdict === SSL_TLSEXT_ERR_OK) {
-      boundary.heap.data.setInt32(offsetAddress, offsetInList(boundary.heap.view(list, length), selected.value), true);
-    }
-    return verdict;
-  }
-
-  /** As in C, without a callback the user data is the password. */
-  function askPassword(owner: number, address: number, size: number, writing: number): number {
-    const { callbacks, args } = owners.of(owner);
-    const buffer = new Uint8Array(size);
-    let length = -1;
-    if (callbacks.password) length = integerFrom("password", callbacks.password(buffer, writing, args.password));
-    else if (typeof args.password === "string") {
-      const password = toUtf8(args.password);
-      length = password.length;
-      buffer.set(password.subarray(0, size));
-      password.fill(0);
-    } else if (args.password !== null && args.password !== undefined) {
-      throw new TypeError(`without a password callback the user data must be a string, not ${kindOf(args.password)}`);
-    }
-    boundary.heap.bytes.set(buffer, address);
-    buffer.fill(0);
-    return Math.min(length, size);
   }
 
   return {
     created: (address: number) => void owners.created(address),
     released: (address: number) => owners.released(address),
-    verify: (owner: number, ok: number, store: Store) =>
-      boundary.shield(
-        () => (boundary.faulted ? refuse(store) : decide("verify", owner, (callback) => callback(ok, store))),
-        () => refuse(store),
-      ),
-    cert_verify: (ssl: Ssl, store: Store) =>
-      boundary.shield(
-        () => decide("certVerify", ssl, (callback, arg) => callback(store, arg)),
-        () => refuse(store),
-      ),
-    // This callback has no way to fail: 0 would go on without a certificate. -1 stops the handshake where it is.
-    client_cert: (ssl: Ssl, cert: number, key: number) =>
-      boundary.shield(
-        () => chooseClientCertificate(ssl, cert, key),
-        () => -1,
-      ),
-    cert: (ssl: Ssl) =>
-      boundary.shield(
-        () => decide("cert", ssl, (callback, arg) => callback(ssl, arg)),
-        () => 0,
-      ),
-    client_hello: withAlert("clientHello", SSL_CLIENT_HELLO_ERROR),
-    servername: withAlert("servername", SSL_TLSEXT_ERR_ALERT_FATAL),
-    alpn_select: (ssl: Ssl, list: number, length: number, offset: number) =>
-      boundary.shield(
-        () => selectProtocol(ssl, list, length, offset),
-        () => SSL_TLSEXT_ERR_ALERT_FATAL,
-      ),
-    password: (owner: number, address: number, size: number, writing: number) =>
-      boundary.shield(
-        () => askPassword(owner, address, size, writing),
-        () => -1,
-      ),
-    info: (ssl: Ssl, where: number, value: number) => observe("info", ssl, (callback) => callback(ssl, where, value)),
-    keylog: (ssl: Ssl, line: number) => observe("keylog", ssl, (callback) => callback(ssl, boundary.heap.string(line))),
-    message: (ssl: Ssl, sent: number, version: number, type: number, bytes: number, length: number) =>
-      observe("message", ssl, (callback, arg) =>
-        callback(sent, version, type, boundary.heap.copy(bytes, length), ssl, arg),
-      ),
+    ...Object.fromEntries(Object.entries(callbackSignatures).map(([name, signature]) => [name, bind(signature)])),
   };
 }

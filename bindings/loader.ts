@@ -9,8 +9,8 @@ export type WasmSource = WasmModule | WasmBytes | URL | string | Response | Prom
 
 /** What differs between runtimes. Each entry point supplies one. */
 export interface Platform {
-  /** The binary that ships with the package: the tuned one, or the stock one for an engine without SIMD. */
-  bundled(simd: boolean): WasmSource;
+  /** The binary that ships with the package: the one that this engine can run. */
+  bundled(): WasmSource;
   /** Fetches or reads a binary. */
   open(location: URL | string): Promise<Response | WasmBytes>;
 }
@@ -143,7 +143,7 @@ export function createLoader(platform: Platform): (source: WasmSource | undefine
   return (source) => {
     if (typeof WebAssembly === "undefined") return Promise.reject(loadError(NO_WEBASSEMBLY));
     if (source !== undefined) return compile(() => source, platform);
-    bundled ??= compile(() => platform.bundled(hasSimd()), platform, MOVED).catch((error) => {
+    bundled ??= compile(() => platform.bundled(), platform, MOVED).catch((error) => {
       bundled = undefined;
       throw error;
     });

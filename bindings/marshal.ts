@@ -1,7 +1,7 @@
 /** Turns an export and its generated signature, such as `int ssl:pointer buf:in`, into a JavaScript function. */
 import type { Boundary, RawFunction, Word } from "./boundary.js";
 import { isBytes, kindOf, OpenSSLError } from "./errors.js";
-import { toUtf8 } from "./heap.js";
+import { type Heap, toUtf8 } from "./heap.js";
 import type { Owners } from "./owners.js";
 import type { Ref, Slot } from "./types.js";
 
@@ -156,8 +156,8 @@ const PARAMETERS: Record<string, [string, Lower]> = {
   arg: ["anything", lowerCallbackArg],
 };
 
-function lift(frame: Frame, kind: string, word: Word): unknown {
-  const { heap } = frame.boundary;
+/** A number, pointer or string from C. */
+export function liftWord(heap: Heap, kind: string, word: Word): unknown {
   const address = word as number;
   switch (kind) {
     case "uint":
@@ -170,6 +170,15 @@ function lift(frame: Frame, kind: string, word: Word): unknown {
       return address === 0 ? null : address;
     case "string":
       return address === 0 ? null : heap.string(address);
+    default:
+      return word;
+  }
+}
+
+function lift(frame: Frame, kind: string, word: Word): unknown {
+  const { heap } = frame.boundary;
+  const address = word as number;
+  switch (kind) {
     case "owned":
       return address === 0 ? null : takeAllocation(frame, address, heap.string(address));
     case "encoded": {
@@ -177,7 +186,7 @@ function lift(frame: Frame, kind: string, word: Word): unknown {
       return address <= 0 ? null : takeAllocation(frame, output, heap.copy(output, address));
     }
     default:
-      return word;
+      return liftWord(heap, kind, word);
   }
 }
 
@@ -186,8 +195,21 @@ function takeAllocation<T>(frame: Frame, address: number, copy: T): T {
   return copy;
 }
 
+export interface Parameter {
+  name: string;
+  kind: string;
+  detail: string;
+  nullable: boolean;
+}
+
+/** Reads `name:kind=detail?`. */
+export function readParameter(word: string): Parameter {
+  const [, name = "", kind = "", detail = "", nullable] = /^(\w+):(\w+)(?:=(\w+))?(\?)?$/.exec(word) ?? [];
+  return { name, kind, detail, nullable: nullable !== undefined };
+}
+
 function parameter(functionName: string, word: string): (frame: Frame, value: unknown) => void {
-  const [, name, kind = "", detail = "", nullable] = /^(\w+):(\w+)(?:=(\w+))?(\?)?$/.exec(word) ?? [];
+  const { name, kind, detail, nullable } = readParameter(word);
   const [expected, lower] = PARAMETERS[kind] as [string, Lower];
   const label = `${functionName}: ${name}`;
   const nullWords = kind === "in" || kind === "out" ? [0, 0] : [0];

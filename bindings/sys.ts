@@ -1,6 +1,6 @@
 /** Completes `sys` with the functions whose JavaScript form isn't a matter of converting arguments. */
 import { kindOf } from "./errors.js";
-import type { Generated, Shim } from "./generated/api.js";
+import { type Generated, inheritedSlots, type Shim } from "./generated/api.js";
 import {
   BIO_FLAGS_NONCLEAR_RST,
   CRYPTO_EX_INDEX_SSL,
@@ -115,18 +115,39 @@ function exDataFunctions(shim: Shim, owners: Owners) {
   } satisfies Partial<Sys>;
 }
 
+/** As in C, without a callback the user data is the password. */
+function copyPassword(buffer: Uint8Array, _writing: number, userdata: unknown): number {
+  if (userdata === null || userdata === undefined) return -1;
+  if (typeof userdata !== "string")
+    throw new TypeError(`without a password callback the user data must be a string, not ${kindOf(userdata)}`);
+  const password = toUtf8(userdata);
+  buffer.set(password.subarray(0, buffer.length));
+  return password.fill(0).length;
+}
+
 /** Keeps the table of callbacks in step with what OpenSSL does to its own function pointers. */
 function callbackFunctions(c: Generated, shim: Shim, owners: Owners) {
   const verifyCallback = (object: Maybe<string>): Callbacks["verify"] | null =>
     owners.find(required(object))?.callbacks.verify ?? null;
+  function setPasswordCallback(ctx: Maybe<"SSL_CTX">, callback: Callbacks["password"] | null): void {
+    const ask = callback ?? copyPassword;
+    if (typeof ask !== "function")
+      throw new TypeError(`SSL_CTX_set_default_passwd_cb: cb must be a function or null, not ${kindOf(ask)}`);
+    shim.SSL_CTX_set_default_passwd_cb(ctx, (buffer, writing, userdata) => {
+      const length = ask(buffer, writing, userdata);
+      // OpenSSL would read beyond the buffer.
+      return Number.isInteger(length) ? Math.min(length, buffer.length) : length;
+    });
+    shim.SSL_CTX_set_default_passwd_cb_userdata(ctx, ctx);
+  }
   return {
     SSL_new(ctx) {
       const ssl = c.SSL_new(ctx);
       if (ssl && ctx) {
         owners.of(ssl).origin = ctx;
-        owners.inherit(ssl, ctx, ["verify", "cert", "message", "password"]);
+        owners.inherit(ssl, ctx, inheritedSlots);
         // C's user data names the owner, and OpenSSL has copied the context's.
-        if ("password" in owners.of(ctx).callbacks) shim.SSL_set_default_passwd_cb_userdata(ssl, ssl);
+        if (owners.of(ctx).callbacks.password) shim.SSL_set_default_passwd_cb_userdata(ssl, ssl);
       }
       return ssl;
     },
@@ -145,16 +166,10 @@ function callbackFunctions(c: Generated, shim: Shim, owners: Owners) {
     SSL_set_verify: (ssl, mode, callback) => c.SSL_set_verify(ssl, mode, callback ?? verifyCallback(ssl)),
     SSL_get_verify_callback: verifyCallback,
     SSL_CTX_get_verify_callback: verifyCallback,
-    SSL_CTX_set_default_passwd_cb(ctx, callback) {
-      if (callback !== null && callback !== undefined && typeof callback !== "function")
-        throw new TypeError(`SSL_CTX_set_default_passwd_cb: cb must be a function or null, not ${kindOf(callback)}`);
-      shim.shim_use_password_callback(ctx);
-      owners.of(required(ctx)).callbacks.password = callback;
-    },
+    SSL_CTX_set_default_passwd_cb: setPasswordCallback,
     SSL_CTX_set_default_passwd_cb_userdata(ctx, userdata) {
-      shim.shim_use_password_callback(ctx);
       const { callbacks, args } = owners.of(required(ctx));
-      callbacks.password ??= null;
+      if (!callbacks.password) setPasswordCallback(ctx, null);
       args.password = userdata;
     },
   } satisfies Partial<Sys>;

@@ -1,4 +1,4 @@
-/* Everything the module imports. bindings/host.ts and bindings/callbacks.ts supply these; none of them throws. */
+/* What the module imports besides native/exports/callbacks.api. bindings/ supplies these; none of them throws. */
 #ifndef LIBSSL_WASM_HOST_H
 #define LIBSSL_WASM_HOST_H
 
@@ -27,18 +27,5 @@ void HOST(released)(void *object);
 
 /* Ciphertext that the SSL at `owner` has written into its BIO pair. */
 void HOST(ciphertext)(void *owner, const char *bytes, int length);
-
-int HOST(verify)(void *owner, int preverify_ok, X509_STORE_CTX *store);
-int HOST(cert_verify)(SSL *ssl, X509_STORE_CTX *store);
-int HOST(client_cert)(SSL *ssl, X509 **cert, EVP_PKEY **key);
-int HOST(cert)(SSL *ssl);
-int HOST(client_hello)(SSL *ssl, int *alert);
-int HOST(servername)(SSL *ssl, int *alert);
-/* Returns an SSL_TLSEXT_ERR_ value; with _OK, *offset is where the chosen name's length byte stands in `offered`. */
-int HOST(alpn_select)(SSL *ssl, const unsigned char *offered, unsigned int length, int *offset);
-void HOST(info)(const SSL *ssl, int where, int value);
-void HOST(keylog)(const SSL *ssl, const char *line);
-void HOST(message)(SSL *ssl, int sent, int version, int content_type, const void *bytes, size_t length);
-int HOST(password)(void *owner, char *out, int size, int writing);
 
 #endif

@@ -50,20 +50,8 @@ int shim_use_insecure_seed(const unsigned char *seed, size_t length);
 
 /* callbacks.c */
 int shim_watch_lifetimes(void);
-int on_ssl_verify(int preverify_ok, X509_STORE_CTX *store);
-int on_store_verify(int preverify_ok, X509_STORE_CTX *store);
-int on_store_ctx_verify(int preverify_ok, X509_STORE_CTX *store);
-int on_cert_verify(X509_STORE_CTX *store, void *arg);
-int on_client_cert(SSL *ssl, X509 **cert, EVP_PKEY **key);
-int on_cert(SSL *ssl, void *arg);
-int on_client_hello(SSL *ssl, int *alert, void *arg);
-int on_servername(SSL *ssl, int *alert, void *arg);
-int on_alpn_select(SSL *ssl, const unsigned char **out, unsigned char *out_length, const unsigned char *offered,
-                   unsigned int length, void *arg);
-void on_info(const SSL *ssl, int where, int value);
-void on_keylog(const SSL *ssl, const char *line);
-void on_message(int sent, int version, int content_type, const void *bytes, size_t length, SSL *ssl, void *arg);
-void shim_use_password_callback(SSL_CTX *ctx);
+X509_STORE_CTX *shim_outermost(X509_STORE_CTX *store);
+SSL *shim_ssl_of(X509_STORE_CTX *store);
 
 /* shim.c */
 int shim_start(void);

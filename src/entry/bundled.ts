@@ -1,7 +1,8 @@
 import * as binaries from "../../binaries.js";
+import { hasSimd } from "../../bindings/loader.js";
 
-/** Where the tuned binary is, or the stock one. */
-export function bundledUrl(simd: boolean): URL {
+/** Where the tuned binary is, or the stock one for an engine without SIMD. */
+export function bundledUrl(simd: boolean = hasSimd()): URL {
   try {
     return binaries.bundledUrl(simd);
   } catch {

@@ -11,21 +11,12 @@ import { systemRoots } from "./roots.js";
 
 let shared: OpenSSL | undefined;
 
-function compile(simd: boolean): WebAssembly.Module {
-  try {
-    return new WebAssembly.Module(readFileSync(bundledUrl(simd)));
-  } catch (error) {
-    if (simd && error instanceof WebAssembly.CompileError) return compile(false);
-    throw error;
-  }
-}
-
 /**
  * `createContext` on the instance that this module starts when it is first needed, with the defaults of `node:tls`:
  * TLS 1.2 or later, and for a client the roots of `systemRoots()`.
  */
 export function createContext(options: ContextOptions): Context {
-  shared ??= initSync({ wasm: compile(true) });
+  shared ??= initSync({ wasm: readFileSync(bundledUrl()) });
   const checked = checkContextOptions(options);
   if (checked.role === "client" && checked.trust === undefined) checked.trust = systemRoots();
   if (!Object.keys(checked.config ?? {}).some((command) => /^minprotocol$/i.test(command))) {

@@ -25,7 +25,7 @@ export function callingFrom<T>(driver: Driver, calls: () => T): T {
 
 const driver = (): Driver => calling as Driver;
 
-const hooks: Omit<Callbacks, "verify" | "clientCert" | "password" | "servername"> = {
+const hooks: Pick<Callbacks, "certVerify" | "info" | "cert" | "clientHello" | "alpnSelect" | "keylog" | "message"> = {
   certVerify: (store) => Number(driver().peer.verify(store)),
   info: (_ssl, where, value) => driver().onEvent(where, value),
   cert: () => driver().selection.onCertificateRequest(),

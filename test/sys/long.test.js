@@ -4,7 +4,7 @@ import { spawnSync } from "node:child_process";
 import { constants, createCipheriv, createPrivateKey, generateKeyPairSync, pbkdf2Sync, sign } from "node:crypto";
 import { BARE_ENV, cli, nativeVerify, WITH_NATIVE, workIn } from "../cli/support.js";
 import { explicit, octets, oid, pem, schemes, sequence, tlv } from "../inputs/der.js";
-import { after, openssl, skip, test } from "../support/harness.js";
+import { after, init, openssl, skip, test } from "../support/harness.js";
 import { bytes } from "../support/tls.js";
 
 const { sys } = openssl;
@@ -204,6 +204,18 @@ test("an iteration count is cut to an int, as natively", () => {
   const pkey = sys.PEM_read_bio_PrivateKey(bio, null, null, "secret");
   after(() => [sys.BIO_free(bio), sys.EVP_PKEY_free(pkey)]);
   assert.equal(sys.EVP_PKEY_get_bits(pkey), 256);
+});
+
+test("SSL_SESSION_get_time goes on past 2038", async () => {
+  const seconds = 2 ** 32 + 5;
+  const { sys } = await init({ now: () => seconds * 1000 });
+  const ctx = sys.SSL_CTX_new(sys.TLS_method());
+  const ssl = sys.SSL_new(ctx);
+  sys.SSL_set_bio(ssl, sys.BIO_new(sys.BIO_s_mem()), sys.BIO_new(sys.BIO_s_mem()));
+  sys.SSL_connect(ssl);
+  assert.equal(sys.SSL_SESSION_get_time(sys.SSL_get_session(ssl)), seconds);
+  sys.SSL_free(ssl);
+  sys.SSL_CTX_free(ctx);
 });
 
 test.run();

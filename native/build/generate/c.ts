@@ -1,5 +1,18 @@
-/** Writes the C side of the list of exports: a checked, exported wrapper for each prototype. */
-import type { Declaration, Prototype } from "./api.js";
+/** Writes the C side of the list of exports: a checked wrapper for each function, a trampoline for each callback. */
+import { type Declaration, isCallback, type Prototype } from "./api.js";
+
+const listOf = (parameters: Declaration[]): string => parameters.map((p) => `${p.type} ${p.name}`).join(", ") || "void";
+
+/** The compiler checks its type where a wrapper hands it to OpenSSL, and complains if none does. */
+function trampoline({ marks, type, name, parameters, where }: Prototype): string {
+  const owner = marks.get("owner")?.join() ?? parameters.find((p) => /^(const )?SSL \*$/.test(p.type))?.name;
+  if (!owner) throw new Error(`${where}: a callback without an SSL parameter needs owner(...)`);
+  const words = [owner, marks.get("fails")?.[0] ?? "0", ...parameters.map((p) => p.name)];
+  return `${type} HOST(${name})(const void *owner, int failure, ${listOf(parameters)});
+static ${type} ${name}(${listOf(parameters)})
+{ ${type === "void" ? "" : "return "}host_${name}(${words.join(", ")}); }
+`;
+}
 
 /** What the wrapper hands to OpenSSL for this parameter. */
 function argument({ marks, name }: Declaration): string {
@@ -9,7 +22,7 @@ function argument({ marks, name }: Declaration): string {
 }
 
 function wrapper({ marks, type, name, parameters, exportName, where }: Prototype): string {
-  const list = parameters.map((parameter) => `${parameter.type} ${parameter.name}`).join(", ") || "void";
+  const list = listOf(parameters);
   const unused = parameters.filter((parameter) => parameter.marks.has("fixed")).map((p) => `(void)${p.name}; `);
   const [returned, callee] = marks.has("wide") ? ["int64_t", `wide_${name}`] : [type, name];
   const call = `${callee}(${parameters.map(argument).join(", ")})`;
@@ -26,5 +39,6 @@ __attribute__((export_name("${exportName}"))) ${returned} export_${exportName}($
 }
 
 export function generateC(api: Prototype[]): string {
-  return ['#include "long.h"\n', ...api.map(wrapper)].join("\n");
+  const functions = api.filter((prototype) => !isCallback(prototype));
+  return ['#include "long.h"\n', ...api.filter(isCallback).map(trampoline), ...functions.map(wrapper)].join("\n");
 }

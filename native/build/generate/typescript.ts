@@ -1,7 +1,7 @@
 /** Writes the TypeScript side of the list of exports: types, and the signatures that bindings/marshal.ts follows. */
-import type { Declaration, Prototype } from "./api.js";
+import { type Declaration, isCallback, type Prototype } from "./api.js";
 
-/** How one value crosses the boundary: a `Kind` of bindings/signature.ts, and its TypeScript type. */
+/** How one value crosses the boundary: a kind that bindings/marshal.ts or bindings/callbacks.ts knows, and its TypeScript type. */
 interface Crossing {
   kind: string;
   type: string;
@@ -59,38 +59,61 @@ function result({ marks, type, where }: Prototype): Crossing {
   return value(marks.has("text") ? "const char *" : type, "result", where);
 }
 
-function describe(prototype: Prototype): { member: string; signature: string } {
-  const { parameters, marks, name, where } = prototype;
-  const isLength = (index: number): boolean =>
-    ["in", "out", "der"].some((mark) => parameters[index - 1]?.marks.has(mark));
-  const visible = (marks.has("encodes") ? parameters.slice(0, -1) : parameters)
-    .filter((_, index) => !isLength(index))
-    .map((parameter) => ({ ...argument(parameter, where), parameter, name: parameter.name.replace(/^in$/, "input") }));
-  const returned = result(prototype);
-  const c = `${prototype.type} ${name}(${parameters.map((p) => `${p.type} ${p.name}`).join(", ") || "void"})`;
-  const words = visible.map((v) => `${v.name}:${v.kind}${v.parameter.marks.has("nullable") ? "?" : ""}`);
+/** A parameter of a callback. A pointer is null only where the list says so. */
+function received(parameter: Declaration, where: string): Crossing {
+  const { marks, type } = parameter;
+  if (marks.has("arg")) return { kind: "arg", type: "unknown" };
+  if (marks.has("alert")) return { kind: "alert=int", type: "Ref<number>" };
+  if (marks.has("choice")) return { kind: "choice", type: "Ref<Uint8Array | null>" };
+  const { kind, type: full } = argument(parameter, where);
+  if (!/^(int|uint|long|pointer|string|in|out|ref=(int|uint|long|pointer))$/.test(kind))
+    throw new Error(`${where}: a callback can't take ${parameter.name} as "${kind}"`);
   return {
-    member: `  /** \`${c.replaceAll("* ", "*")}\` */\n  ${name}(${visible.map((v) => `${v.name}: ${v.type}`).join(", ")}): ${returned.type};`,
-    signature: `  ${name}: "${[returned.kind, ...words].join(" ")}",`,
+    kind: type === "X509_STORE_CTX *" ? "store" : kind,
+    type: marks.has("nullable") ? full : full.replace(/ \| null$/, ""),
   };
 }
 
-function layer(type: string, table: string, api: Prototype[]): string {
-  const described = api.map(describe);
-  return `export interface ${type} {\n${described.map((d) => d.member).join("\n")}\n}
+/** Its member of an interface, and its entry in a table of signatures. A callback's member is named by its slot. */
+function describe(prototype: Prototype): { member: string; signature: string } {
+  const { parameters, marks, name, remark, where } = prototype;
+  const slot = marks.get("slot") ?? [];
+  const cross = isCallback(prototype) ? received : argument;
+  const isLength = (index: number): boolean =>
+    ["in", "out", "der", "choice"].some((mark) => parameters[index - 1]?.marks.has(mark));
+  const visible = (marks.has("encodes") ? parameters.slice(0, -1) : parameters)
+    .filter((_, index) => !isLength(index))
+    .map((parameter) => ({ ...cross(parameter, where), parameter, name: parameter.name.replace(/^in$/, "input") }));
+  const returned = result(prototype);
+  const declared = isCallback(prototype) ? "(*)" : name;
+  const c = `${prototype.type} ${declared}(${parameters.map((p) => `${p.type} ${p.name}`).join(", ") || "void"})`;
+  const words = visible.map((v) => `${v.name}:${v.kind}${v.parameter.marks.has("nullable") ? "?" : ""}`);
+  const list = visible.map((v) => `${v.name}: ${v.type}`).join(", ");
+  return {
+    member: `  /** \`${c.replaceAll("* ", "*")}\` ${remark ? `${remark} ` : ""}*/\n  ${slot[0] ?? name}(${list}): ${returned.type};`,
+    signature: `  ${name}: "${[returned.kind, ...slot, ...words].join(" ")}",`,
+  };
+}
 
-export const ${table}: Record<keyof ${type}, string> = {\n${described.map((d) => d.signature).join("\n")}\n};\n`;
+function layer(type: string, table: string, api: Prototype[], keys = `keyof ${type}`): string {
+  const described = api.map(describe);
+  // Callbacks that share a slot are one member.
+  return `export interface ${type} {\n${[...new Set(described.map((d) => d.member))].join("\n")}\n}
+
+export const ${table}: Record<${keys}, string> = {\n${described.map((d) => d.signature).join("\n")}\n};\n`;
 }
 
 export function generateTypeScript(api: Prototype[]): string {
-  const internal = (prototype: Prototype): boolean => prototype.marks.has("internal");
+  const marked = (mark: string): Prototype[] => api.filter(({ marks }) => marks.has(mark));
+  const isPublic = (prototype: Prototype): boolean => !prototype.marks.has("internal") && !isCallback(prototype);
+  const inherited = marked("inherited").flatMap(({ marks }) => marks.get("slot"));
   return `// Generated from native/exports/. Don't edit.
-import type { Callbacks, Ptr, Ref } from "../types.js";
+import type { Ptr, Ref } from "../values.js";
 
-${layer(
-  "Generated",
-  "publicSignatures",
-  api.filter((prototype) => !internal(prototype)),
-)}
-${layer("Shim", "shimSignatures", api.filter(internal))}`;
+${layer("Generated", "publicSignatures", api.filter(isPublic))}
+${layer("Shim", "shimSignatures", marked("internal"))}
+/** The JavaScript form of each C callback, by its slot in the table of callbacks. */
+${layer("Callbacks", "callbackSignatures", api.filter(isCallback), "string")}
+export const inheritedSlots = ${JSON.stringify(inherited)} as const;
+`;
 }
