@@ -1,5 +1,7 @@
-/** HTTP libraries hand `connect` all of a request's options, and add any number of their own. */
+/** What HTTP libraries need of a socket. They hand `connect` all of a request's options, and add their own. */
+import type { ClientRequest, IncomingMessage } from "node:http";
 import { isIPv6 } from "node:net";
+import type { Readable } from "node:stream";
 import { nearly } from "../options.js";
 import { REFUSED } from "./options.js";
 
@@ -25,4 +27,15 @@ export function pickFromRequest(request: Record<string, unknown>, known: string[
   // An agent empties it when the Host header is an IP address, and means that `host` is to be checked.
   if (own.servername === "") own.servername = undefined;
   return own;
+}
+
+/**
+ * node:http throws a socket's error at the request, where nobody need be listening once there is a response. A complete
+ * response has no use for the error, and an incomplete one fails with "aborted" if the socket merely closes.
+ */
+export function responseSpeaksFor(socket: Readable): boolean {
+  const request = (socket as { _httpMessage?: ClientRequest & { res?: IncomingMessage | null } })._httpMessage;
+  // The rest of a response that isn't being read lies in the paused socket. This hands it to the parser.
+  if (request?.res) socket.read();
+  return Boolean(request?.res && (request.res.complete || request.listenerCount("error") === 0));
 }

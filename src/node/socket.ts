@@ -7,11 +7,12 @@ import { constantName } from "../error-queue.js";
 import { InputError } from "../errors.js";
 import { aBoolean, anInteger, expect, type Schema } from "../options.js";
 import type { ConnectionInfo } from "../streams/info.js";
-import { closedError, Pump } from "../streams/pump.js";
+import { closedError, LINGER_MS, Pump } from "../streams/pump.js";
 import { type StartTlsOptions, streamSchema } from "../streams/start-tls.js";
 import type { Connection } from "../tls/connection.js";
 import type { Role, Version } from "../tls/types.js";
 import type { Certificate } from "../x509/certificate.js";
+import { responseSpeaksFor } from "./request.js";
 import { takeOver } from "./transport.js";
 
 export interface SocketOptions extends StartTlsOptions {
@@ -34,16 +35,22 @@ export const socketSchema: Schema<SocketOptions> = {
 /** Corked writes up to this size share records. Larger ones aren't worth a copy. */
 const MAX_JOINED_BYTES = 1 << 20;
 
+/** How long the transport's own error, such as a reset, waits for a reader that has stopped. */
+const RESET_MS = 250;
+
 type Callback = (error?: Error | null) => void;
 
 /** Node takes a falsy error for success, and a user's callback can throw anything. */
 const asError = (thrown: unknown): Error =>
   typeof thrown === "object" && thrown !== null ? (thrown as Error) : new Error(String(thrown), { cause: thrown });
 
+const isTruncation = (error: unknown): boolean =>
+  error instanceof OpenSSLError && error.code === "SSL_R_UNEXPECTED_EOF_WHILE_READING";
+
 /** The plaintext of a connection, with what Node's HTTP stack and its users expect of a `tls.TLSSocket`. */
 export class TlsSocket extends Duplex {
   readonly encrypted = true;
-  /** Freed when the socket has ended. */
+  /** Freed when the socket is destroyed. */
   readonly connection: Connection;
   /** The connection's facts, which can still be read when the socket has ended. */
   readonly info: ConnectionInfo;
@@ -56,9 +63,9 @@ export class TlsSocket extends Duplex {
   #idleTimer: NodeJS.Timeout | undefined;
   #secure = false;
   #reading = false;
-  #sessionAnnounced = false;
-  /** Waits for the data that came before it to be read. */
-  #failure: Error | undefined;
+  #failedWrite: (() => void) | undefined;
+  /** Waits for the data that came before it to be read, but for no longer than `patience` after the last read. */
+  #failure: { error: Error; patience?: NodeJS.Timeout } | undefined;
 
   private constructor(raw: Duplex, connection: Connection, role: Role, options: SocketOptions) {
     const { allowHalfOpen = false, allowTruncation, handshakeTimeout = 120_000, highWaterMark, signal } = options;
@@ -71,15 +78,21 @@ export class TlsSocket extends Duplex {
     rememberPeer();
     this.connection = connection;
     const transport = takeOver(raw, () => this.#idleTimer?.refresh());
-    this.#pump = new Pump(connection, transport, { allowTruncation, onInput: () => this.#announceSession() });
+    const onSession = (session: Uint8Array): void => this.#onceSecure(() => this.emit("session", Buffer.from(session)));
+    const hasReader = (): boolean => this.readableFlowing !== null;
+    this.#pump = new Pump(connection, transport, { allowTruncation, hasReader, onSession });
     this.info = this.#pump.info;
     for (const event of ["lookup", "connect", "ready"]) raw.on(event, (...details) => this.emit(event, ...details));
 
-    // Outside the promise, so that a listener that throws is an uncaught exception, as it is everywhere in Node.
-    this.#inTime(this.#pump.ready).then(
-      () => queueMicrotask(() => this.#onSecure(role)),
-      (error) => this.destroy(asError(error)),
-    );
+    this.#inTime(this.#pump.ready).catch((error) => this.destroy(asError(error)));
+    this.#onceSecure(() => this.#onSecure(role));
+    this.#pump.finished.then((failure) => {
+      if (!failure) return;
+      const fail = (): void => this.#onceSecure(() => this.#fail(failure.error));
+      // Node takes a reset that comes together with data for a plain end, and finds out when the alert is written.
+      raw.once("error", fail);
+      fail();
+    });
     if (signal) addAbortSignal(signal, this);
   }
 
@@ -97,46 +110,81 @@ export class TlsSocket extends Duplex {
     return handshake.finally(() => clearTimeout(timer));
   }
 
+  /** Outside the promise, so that a listener that throws is an uncaught exception, as it is everywhere in Node. */
+  #onceSecure(action: () => void): void {
+    this.#pump.ready.then(
+      () => queueMicrotask(() => this.destroyed || action()),
+      () => {},
+    );
+  }
+
   #onSecure(role: Role): void {
-    if (this.destroyed) return;
     this.#secure = true;
     this.emit("secure");
-    if (role === "client") this.emit("secureConnect");
-    this.#announceSession();
+    if (role === "client" && !this.destroyed) this.emit("secureConnect");
     // Like a net.Socket, it notices the peer's end even if nobody reads.
     this._read();
   }
 
-  #announceSession(): void {
-    if (!this.#secure || this.#sessionAnnounced || this.listenerCount("session") === 0) return;
-    const session = this.getSession();
-    this.#sessionAnnounced = session !== undefined;
-    if (session) this.emit("session", session);
+  /** Truncation is an end to `node:tls`, and waits for the reader as an end does, unless a write is waiting for it. */
+  #fail(thrown: unknown, holdsUpWrite = false): void {
+    this.#failure ??= { error: asError(thrown) };
+    if (this.#raw.errored || holdsUpWrite || !isTruncation(thrown)) {
+      this.#failure.patience ??= setTimeout(() => this.#giveUp(), this.#raw.errored ? RESET_MS : LINGER_MS);
+    }
+    while (this.#pump.input === "data") this.push(this.#pump.take());
+    if (this.readableLength === 0) process.nextTick(() => this.#giveUp());
+  }
+
+  #giveUp(): void {
+    if (this.destroyed) return;
+    const error = this.#failure?.error;
+    // HTTP/2 marks its own ends, and node:http2 would throw the error at a session that has done its work.
+    const needless = responseSpeaksFor(this) || (isTruncation(error) && this.info.alpn === "h2");
+    this.destroy(needless ? undefined : error);
+  }
+
+  /** A program that was written for `node:tls` needs no listener for truncation. It gets `close` without `end`. */
+  override emit(event: string | symbol, ...details: unknown[]): boolean {
+    const unheard = event === "error" && this.#secure && isTruncation(details[0]) && this.listenerCount(event) === 0;
+    return !unheard && super.emit(event, ...details);
   }
 
   override _read(): void {
     if (!this.#secure || this.#reading) return;
     this.#reading = true;
-    const deliver = (plaintext: Uint8Array | undefined): void => {
-      this.#reading = plaintext === undefined;
-      if (this.destroyed) return;
-      this.push(plaintext ?? null);
-      if (!plaintext) this.read(0);
+    const deliver = (): void => {
+      const { input } = this.#pump;
+      this.#reading = input === "ended" || input === "failed";
+      if (this.destroyed || input === "failed") return;
+      if (input === "open") this._read();
+      else this.push(this.#pump.take() ?? null);
+      if (input === "ended") this.read(0);
     };
-    this.#pump.read().then(
-      (plaintext) => process.nextTick(deliver, plaintext),
-      (error) => {
-        this.#failure = asError(error);
-        if (this.readableLength === 0) this.destroy(this.#failure);
-      },
-    );
+    this.#pump.readable().then(() => process.nextTick(deliver));
   }
 
   override read(size?: number): ReturnType<Duplex["read"]> {
     const chunk = super.read(size);
+    if (!this.#failure || this.destroyed) return chunk;
     const starved = chunk === null && size !== 0;
-    if (this.#failure && (starved || this.readableLength === 0)) process.nextTick(() => this.destroy(this.#failure));
+    if (starved || this.readableLength === 0) process.nextTick(() => this.#giveUp());
+    else if (chunk !== null) this.#failure.patience?.refresh();
     return chunk;
+  }
+
+  /** Node's own iterator leaves behind what a destroyed stream still holds. */
+  override async *iterator(options?: { destroyOnReturn?: boolean }): ReturnType<Duplex["iterator"]> {
+    try {
+      yield* super.iterator(options);
+    } catch (error) {
+      if (error === this.#failure?.error && this.readableLength > 0) yield this.read();
+      throw error;
+    }
+  }
+
+  override [Symbol.asyncIterator](): ReturnType<Duplex["iterator"]> {
+    return this.iterator();
   }
 
   override _write(chunk: Buffer, _encoding: string, callback: Callback): void {
@@ -158,16 +206,24 @@ export class TlsSocket extends Duplex {
 
   override _destroy(error: Error | null, callback: Callback): void {
     clearTimeout(this.#idleTimer);
+    clearTimeout(this.#failure?.patience);
     this.#idleTimer = undefined;
     this.#pump.abort(error ?? closedError("the socket was destroyed"));
+    if (this.#failedWrite) process.nextTick(this.#failedWrite);
     callback(error);
     process.nextTick(() => this.emit("close", Boolean(error)));
   }
 
+  /** An error given to `callback` would destroy the socket, and the unread data with it. */
   #report(work: Promise<void>, callback: Callback): void {
     work.then(
       () => process.nextTick(callback),
-      (error) => process.nextTick(callback, asError(error)),
+      (thrown) => {
+        const report = (): void => callback(asError(thrown));
+        if (this.destroyed) return process.nextTick(report);
+        this.#failedWrite = report;
+        this.#onceSecure(() => this.#fail(thrown, true));
+      },
     );
   }
 

@@ -3,7 +3,9 @@ import { OpenSSLError } from "../../bindings/errors.js";
 import { Connection } from "../tls/connection.js";
 import type { HandshakeStatus } from "../tls/types.js";
 import type { Certificate } from "../x509/certificate.js";
+import { Inbox } from "./inbox.js";
 import { type ConnectionInfo, followInfo } from "./info.js";
+import { after, type Event, START } from "./state.js";
 import { Waiters } from "./waiters.js";
 import { type Failure, type Transport, Wire } from "./wire.js";
 
@@ -11,195 +13,220 @@ import { type Failure, type Transport, Wire } from "./wire.js";
 const WRITE_SLICE = 64 << 10;
 /** Reading ahead lets tickets, alerts and certificate requests through while the user only writes. */
 const READ_AHEAD = 64 << 10;
-/** The peer's part of a handshake may be behind data that the user won't read until that handshake is done. */
-const READ_AHEAD_IN_HANDSHAKE = 16 << 20;
+/** The peer's part of a handshake, or the reason why writing has failed, may be behind data that the user won't read. */
+const READ_FAR_AHEAD = 16 << 20;
 /** A peer that provokes answers and never reads them isn't read from either. */
 const MAX_UNSENT = 256 << 10;
 /** How long an alert has to get out, or to come in. */
-const LINGER_MS = 2000;
-/** How long a transport has to close after a clean end. */
+export const LINGER_MS = 2000;
+/** After the end, how long the transport has to close, and the user to begin reading. */
 const CLOSE_MS = 30_000;
 const MAX_RETRY_MS = 100;
 
 export const closedError = (message: string): OpenSSLError => new OpenSSLError("ERR_CLOSED", message);
 
+interface PumpOptions {
+  allowTruncation?: boolean | undefined;
+  /** Whether anybody has begun to read. If nobody does, the connection isn't kept for ever. */
+  hasReader(): boolean;
+  /** Called in the middle of a step, so it must put off any call of user code. */
+  onSession?(session: Uint8Array): void;
+}
+
 export class Pump {
   readonly info: ConnectionInfo;
-  /** Resolves when the first handshake is done and the peer approved. */
+  /** Resolves when the first handshake is done and the peer approved. The connection is then held: see `hold`. */
   readonly ready: Promise<void>;
-  /** Resolves, with the failure if there was one, when the connection has been freed. */
+  /** Resolves, with the failure if there was one, when nothing more will be sent or received. */
   readonly finished: Promise<Failure | undefined>;
+  /** Resolves when the connection has been freed too. */
+  readonly retired: Promise<void>;
   readonly #wire: Wire;
   readonly #keepInfo: () => void;
-  /** Plaintext that the user has yet to read. It outlives the connection. */
-  readonly #inbox: Uint8Array[] = [];
-  #inboxBytes = 0;
+  /** Plaintext that the user has yet to take. */
+  readonly #inbox = new Inbox();
   /** Those that wait for input or for the end, and those that need the connection alive and able to send. */
   readonly #observers = new Waiters();
   readonly #senders = new Waiters();
-  #status: HandshakeStatus = "want-read";
-  #established = false;
-  #input: "open" | "ended" | "unwanted" = "open";
-  #output: "open" | "closing" | "lost" = "open";
-  #writing = false;
-  #failure: (Failure & { abrupt?: true }) | undefined;
-  #over = false;
-  /** The connection may be able to go on. */
-  #stale = true;
-  #stepping = false;
-  #stepAgain = false;
-  #retries = 0;
-  #awaited: Promise<void> | undefined;
   readonly #timers = new Map<string, ReturnType<typeof setTimeout>>();
+  #state = START;
+  #failure: Failure | undefined;
+  /** What `handshake()` last said, or `due` if it may have more to say. */
+  #status: HandshakeStatus | "due" = "due";
+  /** Not `idle` during any call on the connection, whose callbacks may come back here. */
+  #loop: "idle" | "running" | "again" = "idle";
+  #retries = 0;
 
-  /** Owns both from here on. `onInput` is called, in a microtask, after input has been processed. */
+  /** Owns both from here on. */
   constructor(
     private readonly connection: Connection,
     transport: Transport,
-    private readonly options: { allowTruncation?: boolean | undefined; onInput?: () => void },
+    private readonly options: PumpOptions,
   ) {
     [this.info, this.#keepInfo] = followInfo(connection);
+    Connection.watch(connection, { ...options, onAction: () => this.#onDirectCall() });
     this.#wire = new Wire(transport, () => this.#step());
-    this.finished = this.#observers.until(() => this.#over).then(() => this.#failure);
-    this.ready = this.#observers
-      .until(() => this.#established || this.#over)
-      .then(() => (this.#established ? undefined : Promise.reject(this.#whyOver())));
-    Connection.watch(connection, { onAction: () => this.#onDirectCall() });
+    this.finished = this.#observers.add(() => this.#state.life === "over").then(() => this.#failure);
+    this.retired = this.#observers.add(() => this.#state.connection === "retired");
+    const opened = this.#observers.add(() => this.#state.life === "open");
+    this.ready = Promise.race([opened, this.finished.then(() => Promise.reject(this.error))]);
     // The user's callbacks must not run before the caller has the stream.
     queueMicrotask(() => this.#step());
   }
 
-  /** Whether `read` has data to return. */
-  get hasData(): boolean {
-    return this.#inbox.length > 0;
+  /** What there is to read: `data`, or else nothing yet, a clean end or a failure. */
+  get input(): "data" | "open" | "ended" | "unwanted" | "failed" {
+    return this.#inbox.bytes > 0 ? "data" : this.#state.input;
   }
 
-  /** The next plaintext, or `undefined` at the end. Data that came before a failure comes first. One call at a time. */
-  async read(): Promise<Uint8Array | undefined> {
-    await this.#observers.until(() => this.hasData || this.#input !== "open" || this.#over);
+  /** Resolves when `input` is no longer `open`. */
+  readable(): Promise<void> {
+    return this.#observers.until(() => this.input !== "open");
+  }
+
+  /** The next plaintext, if there is any. */
+  take(): Uint8Array | undefined {
     const plaintext = this.#inbox.shift();
-    if (!plaintext && this.#input === "open") throw this.#whyOver();
-    this.#inboxBytes -= plaintext?.length ?? 0;
     this.#step();
     return plaintext;
   }
 
+  /** While it is held, and while data is unread, the connection outlives the end. */
+  hold(held: boolean): void {
+    this.#on(held ? "hold" : "letGo");
+    if (!held) this.#step();
+  }
+
   /** Resolves when the transport has accepted all of it. One call at a time. */
   async write(plaintext: Uint8Array): Promise<void> {
-    this.#writing = true;
+    this.#on("write");
     try {
       for (let offset = 0; offset < plaintext.length; offset += WRITE_SLICE) {
         this.#checkOpen();
-        this.#attempt(() => this.connection.write(plaintext.subarray(offset, offset + WRITE_SLICE)));
-        await this.#until(() => this.#flushed);
+        await this.#call(() => this.connection.write(plaintext.subarray(offset, offset + WRITE_SLICE)));
       }
     } finally {
-      this.#writing = false;
+      this.#on("written");
     }
   }
 
   /** Sends close_notify. The transport stays open for reading, since many can't be closed by halves. */
   async end(): Promise<void> {
     try {
-      if (this.#output === "closing" && this.#over && !this.#failure) return;
-      if (this.#output !== "closing" || this.#over) this.#checkOpen();
-      this.#output = "closing";
-      this.#attempt(() => this.connection.shutdown());
-      await this.#until(() => this.#flushed);
+      if (this.#state.output !== "closing" || !this.#alive) this.#checkOpen();
+      this.#on("close");
+      await this.#call(() => this.connection.shutdown());
     } catch (error) {
       // A peer that has ended cleanly needn't stay to hear our close_notify.
-      if (this.#failure || this.#input === "open") throw error;
+      if (this.#failure || this.#state.input === "open") throw error;
     }
   }
 
   /** Ends both directions, with close_notify unless that would make half a write look whole. */
   async hangUp(): Promise<void> {
     const error = closedError("the stream was cancelled");
-    if (this.#writing) return this.abort(error);
-    this.#dropInbox();
-    if (this.#over) return;
-    this.#input = "unwanted";
+    if (this.#state.output === "writing" || !this.#alive) return this.abort(error);
+    this.#inbox.clear();
+    this.#on("hangUp");
     this.#later("hang up", LINGER_MS, () => this.abort(error));
     await this.end().catch(() => this.abort(error));
   }
 
   /** Ends both directions at once, without close_notify. It may be called from the connection's own callbacks. */
   abort(error: unknown): void {
-    this.#dropInbox();
-    if (this.#over) return;
-    this.#failure ??= { error, abrupt: true };
-    this.#input = "open";
+    if (this.input === "data") this.#on("dropUnread");
+    this.#inbox.clear();
+    this.#fail("abort", error);
+    this.#step();
+  }
+
+  /** Like `abort`, but if all the input that will ever come is here, it can still be read. */
+  abortOutput(error: unknown): void {
+    if (this.#state.input === "open") this.#inbox.clear();
+    this.#fail("abort", error);
     this.#step();
   }
 
   async requestClientCertificate(): Promise<Certificate | undefined> {
     const { connection } = this;
     this.#checkOpen();
-    this.#attempt(() => connection.requestClientCertificate());
     const before = connection.exchanges;
     let answered = false;
-    await this.#exchange(() => {
+    const settled = (): boolean => {
       answered = connection.exchanges > before;
-      return answered;
-    });
+      return this.#status === "done" && (answered || this.#state.input !== "open");
+    };
+    await this.#call(() => connection.requestClientCertificate(), settled);
     if (!answered) throw closedError("the client closed without answering");
     return this.info.peerCertificate;
   }
 
   async renegotiate(): Promise<void> {
     this.#checkOpen();
-    this.#attempt(() => this.connection.renegotiate());
-    await this.#exchange(() => true);
+    const settled = (): boolean => this.#status === "done";
+    await this.#call(() => this.connection.renegotiate(), settled);
+  }
+
+  /** Why the stream can't be used. */
+  get error(): unknown {
+    const failure = this.#failure ?? (this.#state.output === "lost" ? this.#wire.writeFailure : undefined);
+    return failure ? failure.error : closedError("the stream has been closed");
+  }
+
+  get #alive(): boolean {
+    return this.#state.life === "handshaking" || this.#state.life === "open";
   }
 
   get #flushed(): boolean {
     return this.#status === "done" && this.connection.queuedBytes === 0 && this.#wire.unsent === 0;
   }
 
-  #checkOpen(): void {
-    if (this.#over || this.#failure || this.#output !== "open") throw this.#whyOver();
+  #on(event: Event): void {
+    this.#state = after(this.#state, event);
   }
 
-  /** A refused request leaves the connection alive. If it has died, the next step finds out and cleans up. */
-  #attempt(call: () => void): void {
-    // A callback may abort meanwhile, and a connection can't be freed from inside its own call.
-    const wasStepping = this.#stepping;
-    this.#stepping = true;
+  #fail(event: "fail" | "abort", error: unknown): void {
+    if (this.#alive) this.#failure = { error };
+    this.#on(event);
+  }
+
+  #checkOpen(): void {
+    const { output } = this.#state;
+    if (!this.#alive || output === "closing" || output === "lost") throw this.error;
+  }
+
+  /** Makes a call on the connection, and waits until `settled`, or by default until the transport has all its bytes. */
+  #call(call: () => void, settled?: () => boolean): Promise<void> {
+    const outer = this.#loop;
+    this.#loop = "running";
     try {
       call();
+      if (settled) this.#wake();
+      return this.#senders.add(settled ?? (() => this.#flushed));
     } catch (error) {
-      [this.#stepping, this.#stale] = [wasStepping, true];
-      this.#step();
+      // A refused request leaves the connection alive. If it has died, the step finds out.
+      this.#wake();
       throw error;
+    } finally {
+      this.#loop = outer;
+      this.#step();
     }
-    this.#stepping = wasStepping;
   }
 
   /** The user has the connection too, and `using` frees it. An idle stream would never find out. */
   #onDirectCall(): void {
-    if (this.#stepping) return;
-    this.#stale = true;
-    queueMicrotask(() => this.#step());
+    if (this.#loop !== "idle") return;
+    this.#loop = "running";
+    queueMicrotask(() => {
+      this.#loop = "idle";
+      this.#wake();
+      this.#step();
+    });
   }
 
-  #whyOver(): unknown {
-    const failure = this.#failure ?? (this.#output === "lost" ? this.#wire.writeFailure : undefined);
-    return failure ? failure.error : closedError("the stream has been closed");
-  }
-
-  #exchange(answered: () => boolean): Promise<void> {
-    this.#stale = true;
-    return this.#until(() => this.#status === "done" && (answered() || this.#input !== "open"));
-  }
-
-  #until(condition: () => boolean): Promise<void> {
-    const met = this.#senders.add(condition);
-    this.#step();
-    return met;
-  }
-
-  #dropInbox(): void {
-    [this.#inbox.length, this.#inboxBytes] = [0, 0];
+  /** A connection that waits for a callback's answer is woken by that alone. */
+  #wake(): void {
+    if (this.#status === "want-read" || this.#status === "done") this.#status = "due";
   }
 
   #later(name: string, milliseconds: number, action: () => void): void {
@@ -214,84 +241,88 @@ export class Pump {
 
   /** The one loop: every event changes some state and then comes here. */
   #step(): void {
-    this.#stepAgain = true;
-    if (this.#stepping) return;
-    this.#stepping = true;
-    while (this.#stepAgain && !this.#over) {
-      this.#stepAgain = false;
+    const outer = this.#loop;
+    this.#loop = "again";
+    if (outer !== "idle") return;
+    do {
+      this.#loop = "running";
       try {
-        if (!this.#failure) this.#work();
+        if (this.#alive) this.#work();
       } catch (error) {
-        this.#failure ??= { error };
+        this.#fail("fail", error);
       }
-      if (this.#failure) this.#finish();
-    }
-    this.#stepping = false;
+      if (this.#state.life === "failing" || this.#state.life === "aborting") this.#finish();
+    } while (this.#loop !== "running");
+    const { life, connection } = this.#state;
+    if (life === "over" && connection === "spare" && this.input !== "data") this.#retire();
+    this.#loop = "idle";
     this.#observers.check();
   }
 
   #work(): void {
     const { connection } = this;
     const wire = this.#wire;
-    const ciphertext = wire.take();
-    if (ciphertext && this.#input === "open") {
-      connection.receive(ciphertext);
-      this.#stale = true;
-      if (this.options.onInput) queueMicrotask(this.options.onInput);
-    }
-    if (this.#stale && !this.#timers.has("retry")) this.#advance();
-    if (wire.ended && this.#input === "open") this.#onTransportEnd();
-    if (this.#failure) return;
+    do if (this.#status === "due") this.#advance();
+    while (this.#feed());
+    if (wire.ended && this.#state.input === "open") this.#onTransportEnd();
+    if (!this.#alive) return;
     wire.send(connection.takeOutgoing());
     this.#senders.check();
     if (wire.writeFailure) this.#onWriteFailure();
-    const outputDone = this.#output === "lost" || (this.#output === "closing" && this.#flushed);
-    if (outputDone && this.#input !== "open") this.#finish();
-    else if (this.#wantsInput) wire.fill();
+    const { input, output } = this.#state;
+    if (input !== "open" && (output === "lost" || (output === "closing" && this.#flushed))) this.#finish();
+    else if (input !== "open" || this.#wantsInput) wire.fill();
+  }
+
+  /** Gives the connection as much as it has room for. Input that comes after the end is dropped. */
+  #feed(): boolean {
+    const wanted = this.#state.input === "open";
+    const ciphertext = this.#wire.take(wanted ? this.connection.room : Number.POSITIVE_INFINITY);
+    if (!ciphertext || !wanted) return false;
+    this.connection.receive(ciphertext);
+    this.#wake();
+    return true;
   }
 
   get #wantsInput(): boolean {
     const { connection } = this;
     const { unsent, writeFailure } = this.#wire;
     const inHandshake = this.#status === "want-read" || (this.#status === "done" && connection.awaitingCertificate);
-    const room = (inHandshake ? READ_AHEAD_IN_HANDSHAKE : READ_AHEAD) - this.#inboxBytes - connection.unreadBytes;
-    return this.#input !== "open" || (room > 0 && (unsent < MAX_UNSENT || writeFailure !== undefined));
+    const room =
+      (inHandshake || writeFailure ? READ_FAR_AHEAD : READ_AHEAD) - this.#inbox.bytes - connection.unreadBytes;
+    return room > 0 && (unsent < MAX_UNSENT || writeFailure !== undefined);
   }
 
   #advance(): void {
     const { connection } = this;
-    this.#stale = false;
     try {
       this.#status = connection.handshake();
-      this.#established ||= this.#status === "done" && !this.#failure;
+      if (this.#status === "done" && this.#state.life === "handshaking") {
+        this.#on("established");
+        // The rest of this step may end the stream.
+        this.#observers.check();
+      }
     } finally {
-      for (let data = connection.read(); data.length > 0 && !this.#failure; data = connection.read()) {
-        if (this.#input !== "open") continue;
-        this.#inbox.push(data);
-        this.#inboxBytes += data.length;
+      for (let data = connection.read(); data.length > 0; data = connection.read()) {
+        if (this.#state.input === "open") this.#inbox.push(data);
       }
     }
-    if (connection.peerClosed && this.#input === "open" && !this.#failure) this.#input = "ended";
-    const { pending } = connection;
-    if (pending && pending !== this.#awaited) {
-      this.#awaited = pending;
-      pending.then(() => {
-        this.#stale = true;
-        this.#step();
-      });
-    }
-    if (this.#status !== "want-retry-verify") return;
+    if (connection.peerClosed) this.#on("peerEnded");
+    const resume = (): void => {
+      this.#status = "due";
+      this.#step();
+    };
+    connection.pending?.then(resume);
     // Nobody else will call handshake() again, and nothing says when the callback will have its answer.
-    this.#later("retry", Math.min(2 ** this.#retries++, MAX_RETRY_MS), () => {
-      this.#stale = true;
-    });
+    if (this.#status === "want-retry-verify")
+      this.#later("retry", Math.min(2 ** this.#retries++, MAX_RETRY_MS), resume);
   }
 
   #onTransportEnd(): void {
     if (this.#wire.readFailure) throw this.#wire.readFailure.error;
     // Input that waits behind a callback may hold close_notify.
     if (this.#status === "pending" || this.#status === "want-retry-verify") return;
-    if (this.options.allowTruncation && this.#status === "done") this.#input = "ended";
+    if (this.options.allowTruncation && this.#status === "done") this.#on("peerEnded");
     else {
       this.connection.receiveEnd();
       this.#advance();
@@ -301,27 +332,34 @@ export class Pump {
   /** The peer has probably gone, and its alert, which says why, may still be waiting to be read. */
   #onWriteFailure(): void {
     const giveUp = (): void => {
-      this.#output = "lost";
-      if (!this.#established) this.#failure ??= this.#wire.writeFailure;
-      this.#senders.reject(this.#whyOver());
+      this.#on("writeFailed");
+      if (this.#state.life === "handshaking") this.#fail("fail", this.error);
+      this.#senders.reject(this.error);
     };
-    if (this.#input !== "open") giveUp();
-    else if (this.#output !== "lost") this.#later("write failure", LINGER_MS, giveUp);
+    if (this.#state.input !== "open") giveUp();
+    else if (this.#state.output !== "lost") this.#later("write failure", LINGER_MS, giveUp);
   }
 
   #finish(): void {
-    const failure = this.#failure;
-    this.#over = true;
+    const { life, input } = this.#state;
+    this.#on("finish");
     for (const timer of this.#timers.values()) clearTimeout(timer);
     this.#keepInfo();
-    const alert = failure && !failure.abrupt ? this.#lastWords() : undefined;
-    this.connection.free();
+    const alert = life === "failing" ? this.#lastWords() : undefined;
     if (alert?.length) {
       this.#wire.send(alert);
       this.#wire.close(LINGER_MS, true);
-    } else if (failure?.abrupt) this.#wire.destroy(failure.error);
-    else this.#wire.close(failure || this.#input === "unwanted" ? LINGER_MS : CLOSE_MS, false);
-    this.#senders.reject(this.#whyOver());
+    } else if (life === "aborting") this.#wire.destroy(this.error);
+    else this.#wire.close(life === "failing" || input === "unwanted" ? LINGER_MS : CLOSE_MS, false);
+    this.#senders.reject(this.error);
+    this.#later("no reader", CLOSE_MS, () => this.options.hasReader() || this.#retire());
+    (this.#timers.get("no reader") as { unref?(): void } | undefined)?.unref?.();
+  }
+
+  #retire(): void {
+    this.#on("retire");
+    clearTimeout(this.#timers.get("no reader"));
+    Connection.retire(this.connection);
   }
 
   #lastWords(): Uint8Array | undefined {

@@ -18,7 +18,7 @@ export interface StartTlsOptions {
 
 /** The plaintext of a connection. */
 export interface TlsStream extends ByteStreams {
-  /** Freed when the stream has ended. */
+  /** Freed when the stream has ended and its data has been read. */
   readonly connection: Connection;
   /** The connection's facts, which can still be read when the stream has ended. */
   readonly info: ConnectionInfo;
@@ -65,21 +65,41 @@ function lock(pair: TransportStreams): Transport {
   };
 }
 
-function plaintextOf(pump: Pump): ByteStreams {
-  let [pulling, cancelled] = [false, false];
+/** Before it is given the next turn of the event loop, user code can't have learnt that the stream has ended. */
+function turnHolder(pump: Pump): () => void {
+  const nextTurn = (globalThis as { setImmediate?(run: () => void): unknown }).setImmediate ?? setTimeout;
+  let waiting = false;
+  return () => {
+    pump.hold(true);
+    if (waiting) return;
+    waiting = true;
+    nextTurn(() => {
+      waiting = false;
+      pump.hold(false);
+    });
+  };
+}
+
+function plaintextOf(pump: Pump, holdForTurn: () => void): ByteStreams {
+  let cancelled = false;
   const readable = new ReadableStream<Uint8Array>(
     {
       start(controller) {
-        // For those who await `closed`. With a read under way, or data left, it is `pull` that reports the failure.
-        pump.finished.then((failure) => failure && !pulling && !pump.hasData && controller.error(failure.error));
+        // For those who await `closed`. With data left, it is `pull` that reports the failure.
+        pump.retired.then(
+          () => pump.input === "failed" && controller.desiredSize === 0 && controller.error(pump.error),
+        );
       },
       async pull(controller) {
-        pulling = true;
-        const plaintext = await pump.read();
-        pulling = false;
+        await pump.readable();
         if (cancelled) return;
-        if (plaintext) controller.enqueue(plaintext);
-        else controller.close();
+        if (pump.input === "data") {
+          holdForTurn();
+          return controller.enqueue(pump.take() as Uint8Array);
+        }
+        pump.hold(false);
+        if (pump.input === "failed") throw pump.error;
+        controller.close();
       },
       cancel(reason) {
         cancelled = true;
@@ -92,17 +112,17 @@ function plaintextOf(pump: Pump): ByteStreams {
   const writable = new WritableStream<Uint8Array>({
     start(controller) {
       // The sink's abort() isn't called until the write under way is done, which may be never.
-      controller.signal?.addEventListener("abort", () => pump.abort(controller.signal.reason));
+      controller.signal?.addEventListener("abort", () => pump.abortOutput(controller.signal.reason));
       pump.finished.then((failure) => failure && controller.error(failure.error));
     },
     async write(plaintext) {
       if (isBytes(plaintext)) return pump.write(plaintext);
       const error = new TypeError(`a TLS stream takes Uint8Arrays, not ${kindOf(plaintext)}`);
-      pump.abort(error);
+      pump.abortOutput(error);
       throw error;
     },
     close: () => pump.end(),
-    abort: (reason) => pump.abort(reason),
+    abort: (reason) => pump.abortOutput(reason),
   });
   return { readable, writable };
 }
@@ -122,17 +142,24 @@ export async function startTls(
   if (started.has(connection)) throw new InputError("connection", "has been given to startTls before");
   started.add(connection);
   let pump: Pump;
+  let plaintext: ByteStreams | undefined;
   try {
     const { signal, allowTruncation } = checkOptions(options, streamSchema);
-    pump = new Pump(connection, lock(transport), { allowTruncation });
+    pump = new Pump(connection, lock(transport), {
+      allowTruncation,
+      hasReader: () => plaintext?.readable.locked === true,
+    });
     if (signal) follow(signal, pump);
   } catch (error) {
     connection.free();
     throw error;
   }
   await pump.ready;
+  const holdForTurn = turnHolder(pump);
+  holdForTurn();
+  plaintext = plaintextOf(pump, holdForTurn);
   return {
-    ...plaintextOf(pump),
+    ...plaintext,
     connection,
     info: pump.info,
     requestClientCertificate: () => pump.requestClientCertificate(),

@@ -2,6 +2,7 @@
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
 import { InputError, quote } from "../errors.js";
 import { anInteger, checkOptions } from "../options.js";
+import { ByteQueue } from "../tls/byte-queue.js";
 import type { ByteStreams } from "./types.js";
 import { Waiters } from "./waiters.js";
 import type { Failure } from "./wire.js";
@@ -19,7 +20,7 @@ export interface WebSocketLike {
 }
 
 export interface WebSocketTransportOptions {
-  /** A standard WebSocket can't be paused, so the transport fails when this much waits to be read. Default: 256 MiB. */
+  /** When this much is unread the socket is paused, or if it can't be, the transport fails. Default: 256 MiB. */
   maxUnreadBytes?: number | undefined;
 }
 
@@ -27,6 +28,7 @@ const [CONNECTING, OPEN, CLOSED] = [0, 1, 3];
 /** Normal, going away, no code, no close frame. Whether that cut anything short is for TLS to say. */
 const PLAIN_ENDS = [1000, 1001, 1005, 1006];
 const HIGH_WATER_MARK = 256 << 10;
+const MAX_UNREAD_BYTES = 256 << 20;
 /** No event says that `bufferedAmount` has fallen. */
 const POLL_MS = 4;
 
@@ -38,13 +40,16 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
   if (typeof socket?.send !== "function" || typeof socket.addEventListener !== "function") {
     throw new InputError("socket", `must be a WebSocket, but is ${kindOf(socket)}`);
   }
-  const { maxUnreadBytes = 256 << 20 } = checkOptions(options, {
+  const { maxUnreadBytes = MAX_UNREAD_BYTES } = checkOptions(options, {
     maxUnreadBytes: anInteger(1, Number.MAX_SAFE_INTEGER),
   });
   const waiters = new Waiters();
-  // A stream's own queue would lose the messages that came before an error.
-  const messages: Uint8Array[] = [];
+  // A stream's own queue would lose the messages that came before an error, and keep an object for each.
+  const messages = new ByteQueue();
+  // What a paused socket has already received still arrives.
+  const failAt = socket.pause ? Math.max(maxUnreadBytes, MAX_UNREAD_BYTES) : maxUnreadBytes;
   let unread = 0;
+  let awaited = false;
   let opened = socket.readyState !== CONNECTING;
   let ended = false;
   let cancelled = false;
@@ -64,6 +69,8 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
     if (socket.readyState <= OPEN) socket.close();
   }
 
+  const abort = (): void => close(socketError("was aborted"));
+
   socket.binaryType = "arraybuffer";
   socket.addEventListener("open", () => {
     opened = true;
@@ -73,13 +80,14 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
     const { data } = event as { data: ArrayBuffer };
     if (ended) return;
     if (kindOf(data) !== "an ArrayBuffer") return close(socketError(`sent ${kindOf(data)}, not a binary message`));
-    unread += data.byteLength;
-    if (unread > maxUnreadBytes) {
-      const message = `the WebSocket holds more than ${maxUnreadBytes} unread bytes: read faster, or raise maxUnreadBytes`;
+    unread += data.byteLength || 1;
+    // Data that a reader is waiting for doesn't pile up, however large the message.
+    if (unread > failAt && !(awaited && data.byteLength > 0)) {
+      const message = `the WebSocket holds more than ${failAt} unread bytes: read faster, or raise maxUnreadBytes`;
       return close(new OpenSSLError("ERR_TOO_MUCH_UNREAD", message));
     }
     messages.push(new Uint8Array(data));
-    if (unread > HIGH_WATER_MARK) socket.pause?.();
+    if (unread >= Math.min(maxUnreadBytes, HIGH_WATER_MARK)) socket.pause?.();
     waiters.check();
   });
   socket.addEventListener("error", (event) => {
@@ -99,16 +107,17 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
   const readable = new ReadableStream<Uint8Array>(
     {
       async pull(controller) {
-        await waiters.until(() => messages.length > 0 || ended);
+        awaited = true;
+        await waiters.until(() => unread > 0 || ended);
+        [awaited, unread] = [false, 0];
         if (cancelled) return;
-        const message = messages.shift();
-        if (!message) return failure ? controller.error(failure.error) : controller.close();
-        unread -= message.length;
-        if (unread <= HIGH_WATER_MARK) socket.resume?.();
-        controller.enqueue(message);
+        if (ended && messages.length === 0) return failure ? controller.error(failure.error) : controller.close();
+        socket.resume?.();
+        controller.enqueue(messages.take());
       },
       cancel() {
-        [cancelled, messages.length] = [true, 0];
+        cancelled = true;
+        messages.drop();
         close();
       },
     },
@@ -116,7 +125,7 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
   );
   const writable = new WritableStream<Uint8Array>({
     start(controller) {
-      controller.signal?.addEventListener("abort", () => close());
+      controller.signal?.addEventListener("abort", abort);
       waiters.until(() => ended).then(() => controller.error(whyUnwritable()));
     },
     async write(bytes) {
@@ -128,7 +137,7 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
       }
     },
     close: () => close(),
-    abort: () => close(),
+    abort,
   });
   return { readable, writable };
 }

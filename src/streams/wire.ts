@@ -50,9 +50,9 @@ export class Wire {
     );
   }
 
-  /** Starts a read, unless one is under way. */
+  /** Starts a read, unless one is under way or some of the last is left. */
   fill(): void {
-    if (this.#reading || this.ended) return;
+    if (this.#reading || this.#input || this.ended) return;
     this.#reading = true;
     const arrived = (input: Uint8Array | undefined): void => {
       [this.#input, this.ended, this.#reading] = [input, input === undefined, false];
@@ -64,11 +64,12 @@ export class Wire {
     });
   }
 
-  /** What the last read brought, once. */
-  take(): Uint8Array | undefined {
+  /** The next bytes of what the last read brought, up to `most`. */
+  take(most: number): Uint8Array | undefined {
     const input = this.#input;
-    this.#input = undefined;
-    return input;
+    if (!input || most <= 0) return undefined;
+    this.#input = input.length > most ? input.subarray(most) : undefined;
+    return input.subarray(0, most);
   }
 
   /**
@@ -80,6 +81,7 @@ export class Wire {
     let flushed = false;
     const timer = setTimeout(() => this.destroy(), milliseconds);
     const check = (): void => {
+      this.#input = undefined;
       if (!flushed || (untilPeerEnds && !this.ended)) this.fill();
       else {
         clearTimeout(timer);

@@ -146,7 +146,7 @@ test("an end without close_notify is an error, after data that was still unread"
   const { client, server } = await sockets();
   await new Promise((resolve) => server.write("half of it", resolve));
   server.destroy();
-  while (!isFreed(client.connection)) await sleep(5);
+  while (!client.pending) await sleep(5);
   const events = record(client);
   const { text, error } = await drain(client);
   assert.deepEqual([text, error.code, events[0]], ["half of it", TRUNCATED, "error"]);

@@ -161,6 +161,24 @@ export async function readAll(source) {
   return data;
 }
 
+export class MockSocket extends EventTarget {
+  readyState = 1;
+  bufferedAmount = 0;
+  sent = [];
+  send(data) {
+    this.sent.push(data);
+  }
+  close() {
+    this.readyState = 3;
+  }
+  fire(type, details) {
+    this.dispatchEvent(Object.assign(new Event(type), details));
+  }
+  deliver(data) {
+    this.fire("message", { data: data.buffer ?? data });
+  }
+}
+
 export const closed = (socket) => (socket.closed ? settle() : new Promise((resolve) => socket.once("close", resolve)));
 
 /** Listens on loopback until the test ends, and returns the port. */

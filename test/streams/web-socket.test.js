@@ -8,7 +8,7 @@ import { SSL_AD_CERTIFICATE_REQUIRED, startTls, webSocketTransport } from "libss
 import { test } from "../support/harness.js";
 import { bytes, clientContext, clientLeaf, identity, REQUIRE } from "../support/tls.js";
 import { importTool, WITH_TOOLS } from "../support/tools.js";
-import { drain, echo, isPending, listen, read, readAll, serve, write, writeAndClose } from "./support.js";
+import { drain, echo, isPending, listen, MockSocket, read, readAll, serve, write, writeAndClose } from "./support.js";
 
 /** A stream to our echo server, through a relay that notes what it carries. */
 async function throughRelay(options) {
@@ -47,24 +47,6 @@ test(
   WITH_TOOLS,
 );
 
-class MockSocket extends EventTarget {
-  readyState = 1;
-  bufferedAmount = 0;
-  sent = [];
-  send(data) {
-    this.sent.push(data);
-  }
-  close() {
-    this.readyState = 3;
-  }
-  fire(type, details) {
-    this.dispatchEvent(Object.assign(new Event(type), details));
-  }
-  deliver(data) {
-    this.fire("message", { data: data.buffer ?? data });
-  }
-}
-
 function mocked(properties, options) {
   const socket = Object.assign(new MockSocket(), properties);
   return { socket, transport: webSocketTransport(socket, options) };
@@ -89,6 +71,30 @@ test("a socket that can be paused is, until its messages have been read", async 
   assert.equal(state.paused, false);
 });
 
+test("a socket that can be paused is paused at any limit, and what still arrives is kept", async () => {
+  let paused = false;
+  const pausable = { pause: () => (paused = true), resume: () => (paused = false) };
+  const { socket, transport } = mocked(pausable, { maxUnreadBytes: 4 });
+  for (const word of ["past", " the", " limit"]) socket.deliver(bytes(word));
+  assert.equal(paused, true);
+  socket.fire("close", { code: 1000 });
+  assert.deepEqual([String(await readAll(transport.readable)), paused], ["past the limit", false]);
+});
+
+test("a reader that waits gets a message of any size", async () => {
+  const { socket, transport } = mocked({}, { maxUnreadBytes: 4 });
+  const reading = read(transport);
+  assert.ok(await isPending(reading));
+  socket.deliver(bytes("past the limit"));
+  assert.equal(await reading, "past the limit");
+});
+
+test("an aborted transport doesn't end cleanly", async () => {
+  const { transport } = mocked();
+  await transport.writable.abort();
+  await assert.rejects(read(transport), /was aborted/);
+});
+
 for (const [name, act, message] of [
   ["a plain close", (socket) => socket.fire("close", { code: 1000 }), undefined],
   [
@@ -97,6 +103,11 @@ for (const [name, act, message] of [
     /1011: "no\\u{a}target"/,
   ],
   ["a text message", (socket) => socket.deliver("text"), /sent a string, not a binary message/],
+  [
+    "a flood of empty messages",
+    (socket) => Array.from({ length: 100 }, () => socket.deliver(new Uint8Array(0))),
+    /more than 100 unread bytes/,
+  ],
   ["more than maxUnreadBytes", (socket) => socket.deliver(new Uint8Array(100)), /more than 100 unread bytes/],
 ]) {
   test(`${name} ends both streams, after the data`, async () => {
