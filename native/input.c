@@ -3,6 +3,9 @@
 
 #include <limits.h>
 
+/* Twice what OpenSSL's parser takes. */
+#define MAX_BER_DEPTH 60
+
 /* The size of the SEQUENCE that begins at `offset`, or 0 if there is no whole one. */
 long shim_sequence_size(const void *buffer, long offset, long size)
 {
@@ -10,17 +13,23 @@ long shim_sequence_size(const void *buffer, long offset, long size)
     long length;
     int tag, class;
     int form = ASN1_get_object(&at, &length, &tag, &class, size - offset);
-    ASN1_TYPE *whole;
 
     if ((form & 0x80) != 0 || (form & V_ASN1_CONSTRUCTED) == 0 || tag != V_ASN1_SEQUENCE || class != V_ASN1_UNIVERSAL)
         return 0;
     if ((form & 1) == 0)
         return at - start + length;
-    /* BER's indefinite length, which NSS writes. */
-    at = start;
-    if ((whole = d2i_ASN1_TYPE(NULL, &at, size - offset)) == NULL)
-        return 0;
-    ASN1_TYPE_free(whole);
+    /* BER's indefinite length, which NSS writes. d2i_ASN1_TYPE would copy it all, and follow any depth. */
+    for (int depth = 1; depth > 0;) {
+        form = ASN1_get_object(&at, &length, &tag, &class, size - offset - (at - start));
+        if ((form & 0x80) != 0 || depth > MAX_BER_DEPTH)
+            return 0;
+        if ((form & 1) != 0)
+            depth++;
+        else if (form == 0 && tag == V_ASN1_EOC && class == V_ASN1_UNIVERSAL && length == 0)
+            depth--;
+        else
+            at += length;
+    }
     return at - start;
 }
 

@@ -95,13 +95,19 @@ export function readCrls(scope: Scope, option: string, input: Input): Ptr<"X509_
   return wipingStack(scope, () => crlsIn(readItems(scope, option, input, ["crl"])));
 }
 
-/** Like a `-CAfile`, `trust` may have CRLs among its certificates. The caller must use them or refuse them. */
+/**
+ * Like a `-CAfile`, `trust` may have CRLs among its certificates. The caller must use them or refuse them. Only
+ * OpenSSL's own trust files may hold `crlsAlone`.
+ */
 export function readTrust(
   scope: Scope,
   option: string,
   input: Input,
+  { crlsAlone = false } = {},
 ): { anchors: Ptr<"X509">[]; crls: Ptr<"X509_CRL">[] } {
-  const items = wipingStack(scope, () => readItems(scope, option, input, ["certificate"]));
+  const items = wipingStack(scope, () =>
+    readItems(scope, option, input, crlsAlone ? ["certificate", "crl"] : ["certificate"]),
+  );
   return { anchors: certificatesIn(items), crls: crlsIn(items) };
 }
 

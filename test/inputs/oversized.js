@@ -80,7 +80,7 @@ export const REFUSED = {
   "that key as a root": [asTrust(dsaKey), /no certificate/],
   "hyphens without end": [filled("-"), /is not PEM/],
   "markers without end": [filled("-----BEGIN "), /damaged BEGIN/],
-  "escapes without end": [filled("\\n", ...MARKERS), /it is empty/],
+  "escapes without end": [filled("\\n", ...MARKERS), /no certificate, key or CRL follows/],
   "backslashes without end": [filled("\\"), /is not PEM/],
   "undecodable text without end": [filled("\ufffdA"), /is not PEM/],
   "BER nested without end": [asTrust(() => Buffer.alloc(8 * MiB, Buffer.from([0x30, 0x80]))), /is damaged/],

@@ -2,6 +2,7 @@
 import type { Ptr } from "../../../bindings/types.js";
 import { causeOf, entriesOf, type QueuedError, takeErrors } from "../../error-queue.js";
 import { decryptPkcs8, keyFromPkcs8, spellingsOf } from "./encrypted.js";
+import { MAX_KEY_BYTES } from "./limits.js";
 import { EMPTY_CONTAINER, PUBLIC_KEY, REQUEST } from "./mistakes.js";
 import { readPkcs12 } from "./pkcs12.js";
 import type { Place } from "./place.js";
@@ -80,6 +81,9 @@ const PARSERS = {
 
 export type Format = keyof typeof PARSERS;
 
+/** The formats that may be larger than MAX_KEY_BYTES. */
+const LARGE: Format[] = ["certificate", "crl", "pkcs7", "pkcs12"];
+
 const LABELS: [RegExp, Format][] = [
   [/^(TRUSTED |X\.?509 )?CERTIFICATE$/, "certificate"],
   [/^(X\.?509 )?CRL$/, "crl"],
@@ -94,8 +98,9 @@ export const formatByLabel = (label: string): Format | undefined => LABELS.find(
 function readObject(reading: Reading, der: Uint8Array, place: Place, guess: Format): void {
   const before = reading.items.length;
   let errors: QueuedError[] | undefined;
-  for (const parse of new Set([PARSERS[guess], ...Object.values(PARSERS)])) {
-    const parsed = parse(reading, der, place);
+  for (const format of new Set([guess, ...(Object.keys(PARSERS) as Format[])])) {
+    if (der.length > MAX_KEY_BYTES && !LARGE.includes(format)) continue;
+    const parsed = PARSERS[format](reading, der, place);
     reading.checkMemory();
     if (!parsed) errors ??= takeErrors(reading.sys);
     reading.sys.ERR_clear_error();
@@ -112,14 +117,19 @@ function readObject(reading: Reading, der: Uint8Array, place: Place, guess: Form
 const isFiller = (byte: number | undefined): boolean =>
   byte === 0 || byte === 9 || byte === 10 || byte === 13 || byte === 32;
 
-/** Where each whole object at the start of `bytes` begins and ends. */
-function split(reading: Reading, bytes: Uint8Array, skipFiller: boolean): [start: number, end: number][] {
+/** Where each whole object at the start of `bytes` begins and ends, and where the rest begins. */
+function split(
+  reading: Reading,
+  bytes: Uint8Array,
+  skipFiller: boolean,
+): [[start: number, end: number][], rest: number] {
   const { scope, sys, shim } = reading;
   const buffer = scope.must(shim.OPENSSL_malloc(bytes.length));
   const ranges: [number, number][] = [];
+  let start = 0;
   try {
     scope.runtime.heap.bytes.set(bytes, buffer);
-    for (let start = 0; bytes[start] === 0x30; ) {
+    while (bytes[start] === 0x30) {
       const size = shim.shim_sequence_size(buffer, start, bytes.length);
       if (size === 0) break;
       ranges.push([start, start + size]);
@@ -130,7 +140,7 @@ function split(reading: Reading, bytes: Uint8Array, skipFiller: boolean): [start
     sys.OPENSSL_free(buffer);
   }
   sys.ERR_clear_error();
-  return ranges;
+  return [ranges, start];
 }
 
 /**
@@ -138,7 +148,7 @@ function split(reading: Reading, bytes: Uint8Array, skipFiller: boolean): [start
  * after the first without a word. `labelled` is the format that a PEM block claims.
  */
 export function readDer(reading: Reading, bytes: Uint8Array, file: Place, labelled?: Format): Uint8Array {
-  const ranges = split(reading, bytes, labelled === undefined);
+  const [ranges, rest] = split(reading, bytes, labelled === undefined);
   const placeOf = (index: number): Place =>
     labelled || (index === 0 && ranges.length < 2) ? file : file.within(() => `DER object ${index + 1}`);
   for (let index = 0; index < ranges.length; index++) {
@@ -151,8 +161,6 @@ export function readDer(reading: Reading, bytes: Uint8Array, file: Place, labell
       readObject(reading, bytes.subarray(start, end), placeOf(index), labelled ?? "certificate");
     }
   }
-  let end = ranges.at(-1)?.[1] ?? 0;
-  while (!labelled && isFiller(bytes[end])) end++;
-  if (ranges.length === 0 || bytes[end] === 0x30) throw reading.damaged(placeOf(ranges.length), "it is cut short");
-  return bytes.subarray(end);
+  if (ranges.length === 0 || bytes[rest] === 0x30) throw reading.damaged(placeOf(ranges.length), "it is cut short");
+  return bytes.subarray(rest);
 }

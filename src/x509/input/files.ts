@@ -1,7 +1,7 @@
 /** From the value of an option to the files in it. */
 import { isBytes, kindOf } from "../../../bindings/errors.js";
 import { Certificate } from "../certificate.js";
-import { grouped, MAX_BYTES, MAX_NESTING, MAX_OBJECTS } from "./limits.js";
+import { grouped, MAX_BYTES, MAX_NESTING, MAX_OBJECTS, TOO_LARGE } from "./limits.js";
 import { Place } from "./place.js";
 
 export interface File {
@@ -42,8 +42,7 @@ export function filesOf(option: string, input: unknown): File[] {
       const place = path.length > 0 ? whole.within(() => `item ${path.join(".")}`) : whole;
       const contents = contentsOf(value, place);
       size += contents.length;
-      if (size > MAX_BYTES)
-        throw whole.refuse(`is larger than the limit of ${MAX_BYTES >> 20} MiB: check that it is the right file`);
+      if (size > MAX_BYTES) throw whole.refuse(TOO_LARGE);
       files.push({ contents, place });
       return;
     }

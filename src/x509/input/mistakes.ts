@@ -62,11 +62,8 @@ const TEXTS: [RegExp, string][] = [
   [/^\{[\s\S]*"kty"/, "is a JSON Web Key: export it as PKCS#8"],
 ];
 
-/** For text with no PEM block, without the blanks and quotes round it. */
-export function textMistake(text: string): string | undefined {
-  const head = text.slice(0, 4096);
-  return TEXTS.find(([pattern]) => pattern.test(head))?.[1];
-}
+/** For the head of a text with no PEM block, without the blanks and quotes round it. */
+export const textMistake = (head: string): string | undefined => TEXTS.find(([pattern]) => pattern.test(head))?.[1];
 
 export function pathMistake(text: string): string | undefined {
   if (text.length > 1024 || /\p{Cc}/u.test(text)) return undefined;

@@ -3,6 +3,7 @@ import { outOfMemory } from "../../../bindings/errors.js";
 import type { Shim } from "../../../bindings/generated/api.js";
 import type { Sys } from "../../../bindings/sys.js";
 import type { Ptr } from "../../../bindings/types.js";
+import { withinBudget } from "../../allocation.js";
 import { causeOf, entriesOf, takeErrors } from "../../error-queue.js";
 import type { InputError } from "../../errors.js";
 import type { Scope } from "../../scope.js";
@@ -16,6 +17,9 @@ export type Item =
   /** A key is decrypted only when it is wanted. `encoding` tells a key given twice from two keys. */
   | { kind: "key"; open: () => Ptr<"EVP_PKEY">; encoding?: Uint8Array }
   | ({ kind: "other" } & Other);
+
+/** A certificate that is merely large gets room in proportion, on top of the budget for a peer's input. */
+const ROOM_PER_BYTE = 32;
 
 export class Reading {
   readonly sys: Sys;
@@ -42,7 +46,8 @@ export class Reading {
     this.items.push(item);
     if (item.kind !== "certificate") return;
     // OpenSSL decodes extensions on first use, and if memory runs out then, marks the certificate invalid for good.
-    this.sys.X509_check_purpose(item.x509, -1, 0);
+    const room = ROOM_PER_BYTE * this.scope.must(this.sys.i2d_X509(item.x509)).length;
+    withinBudget(this.scope.runtime, room, () => this.sys.X509_check_purpose(item.x509, -1, 0));
     this.sys.ERR_clear_error();
   }
 
