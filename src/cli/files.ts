@@ -1,32 +1,25 @@
 /** Gets the bytes of what the command line names. What they mean is for the library's reader to say. */
-import { closeSync, openSync, readdirSync, readSync, statSync } from "node:fs";
-import { getSystemErrorMap } from "node:util";
+import { readdirSync, statSync } from "node:fs";
 import type { Files } from "../../bindings/files.js";
 import type { Runtime } from "../../bindings/runtime.js";
 import init from "../entry/node.js";
 import { InputError } from "../errors.js";
+import { ROOM, readBytes, reasonOf, tooLarge } from "../node/read-bytes.js";
 import type { OpenSSL } from "../openssl.js";
 import { scoped } from "../scope.js";
 import { Certificate } from "../x509/certificate.js";
 import { needsPassphrase } from "../x509/input/encrypted.js";
-import { MAX_BYTES } from "../x509/input/limits.js";
-import { type Input, readCertificates } from "../x509/input.js";
+import { type Input, readCertificates, readTrust } from "../x509/input.js";
 import type { Arguments, Flags } from "./arguments.js";
 import { UsageError } from "./command.js";
 import type { Terminal } from "./terminal.js";
 
-const CHUNK = 65_536;
+export { readBytes, reasonOf };
 
 export const WASM_FLAG: Flags = { "wasm FILE": "Use this build of OpenSSL in place of the package's" };
 export const PASS_FLAG: Flags = {
   "pass SOURCE": "The passphrase of an encrypted file: env:NAME, file:PATH or pass:TEXT",
 };
-
-/** A system error's words, without Node's repetition of the call and the path. */
-export function reasonOf(error: unknown): string {
-  const { errno, message } = error as NodeJS.ErrnoException;
-  return getSystemErrorMap().get(errno ?? 0)?.[1] ?? message;
-}
 
 export function kindOfPath(path: string): "file" | "folder" | undefined {
   try {
@@ -44,50 +37,20 @@ export function listFolder(path: string): string[] | undefined {
   }
 }
 
-/** Stops at a size, since a pipe or a device may have no end. */
-function collector(label: string): { add(chunk: Uint8Array): void; bytes(): Buffer } {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  return {
-    add(chunk) {
-      size += chunk.length;
-      if (size > MAX_BYTES) throw new InputError(label, `is larger than ${MAX_BYTES / 2 ** 20} MiB`);
-      chunks.push(chunk);
-    },
-    bytes: () => Buffer.concat(chunks),
-  };
-}
-
-/** `label` begins the message of an error. */
-export function readBytes(label: string, path: string): Buffer {
-  if (/^https?:\/\//i.test(path)) throw new InputError(label, "is a URL, and nothing is fetched: download it first");
-  const contents = collector(label);
-  let descriptor: number | undefined;
-  try {
-    descriptor = openSync(/^file:\//i.test(path) ? new URL(path) : path, "r");
-    const buffer = Buffer.allocUnsafe(CHUNK);
-    for (let size = readSync(descriptor, buffer); size > 0; size = readSync(descriptor, buffer))
-      contents.add(Buffer.from(buffer.subarray(0, size)));
-    return contents.bytes();
-  } catch (error) {
-    if (error instanceof InputError) throw error;
-    const isFolder = (error as NodeJS.ErrnoException).code === "EISDIR";
-    throw new InputError(label, isFolder ? "is a folder, not a file" : `can't be read: ${reasonOf(error)}`);
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
-  }
-}
-
 export async function readStdin(terminal: Terminal): Promise<Buffer> {
   if (terminal.stdin.isTTY)
     terminal.err.line(["dim", "Reading standard input: paste a certificate, then press Ctrl-D."]);
-  const contents = collector("stdin");
+  const room = Buffer.alloc(ROOM);
+  let size = 0;
   try {
-    for await (const chunk of terminal.stdin) contents.add(chunk);
+    for await (const chunk of terminal.stdin) {
+      size += (chunk as Buffer).copy(room, size);
+      if (size === ROOM) throw tooLarge("stdin");
+    }
   } catch (error) {
     throw error instanceof InputError ? error : new InputError("stdin", `can't be read: ${reasonOf(error)}`);
   }
-  return contents.bytes();
+  return room.subarray(0, size);
 }
 
 /** The reader's advice on a passphrase is in terms of the library. */
@@ -101,13 +64,12 @@ export function readTrustFile(runtime: Runtime, path: string, passphrase: string
   if (passphrase === undefined) return bytes;
   return scoped(runtime, (scope) => {
     try {
-      readCertificates(scope, label, bytes);
+      readTrust(scope, label, bytes, { crlsAlone: true });
+      return bytes;
     } catch (error) {
-      if (needsPassphrase(error))
-        return readCertificates(scope, label, bytes, passphrase).map((x509) => Certificate.read(runtime, x509));
+      if (!needsPassphrase(error)) throw error;
+      return readCertificates(scope, label, bytes, passphrase).map((x509) => Certificate.read(runtime, x509));
     }
-    // Whatever else is wrong with it is for the caller's own reading to say.
-    return bytes;
   });
 }
 

@@ -1,7 +1,11 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import tls from "node:tls";
-import { InputError } from "../errors.js";
+import { InputError, quote } from "../errors.js";
+import { apiCall } from "../scope.js";
+import { readTrust } from "../x509/input.js";
+import { sharedInstance } from "./instance.js";
+import { readBytes, reasonOf } from "./read-bytes.js";
 
 const BUNDLES = [
   "/etc/ssl/certs/ca-certificates.crt", // Debian, Alpine, Arch
@@ -13,23 +17,58 @@ const BUNDLES = [
 /** What `openssl rehash` calls a certificate. OpenSSL looks at no other file in the folder. */
 const HASHED_NAME = /^[\da-f]{8}\.\d+$/;
 
-const readText = (path: string): string => readFileSync(path, "utf8");
+/** Such a file is how people turn a variable off, or keep its place. */
+const holdsNothing = (bytes: Buffer): boolean =>
+  bytes.length < 4096 &&
+  bytes
+    .toString()
+    .split("\n")
+    .every((line) => /^\s*(#(?!.*-----).*)?$/s.test(line));
 
-const readFolders = (paths: string): string[] =>
-  paths
-    .split(delimiter)
-    .filter((folder) => folder !== "")
-    .flatMap((folder) => readdirSync(folder).flatMap((name) => (HASHED_NAME.test(name) ? join(folder, name) : [])))
-    .filter((path) => existsSync(path))
-    .map(readText);
+/** The files are read for each client, and parsed again only when they have changed. */
+const parsed = new Map<string, { bytes: Buffer; pem: string }>();
 
-function fromVariable(name: string, read: (value: string) => string | string[]): string[] | undefined {
-  const value = process.env[name];
+/** Trust settings and CRLs are kept, so the PEM means to `trust` what the file would. */
+function asPem(label: string, path: string): string {
+  const bytes = readBytes(label, path);
+  const known = parsed.get(path);
+  if (known?.bytes.equals(bytes)) return known.pem;
+  if (holdsNothing(bytes)) return "";
+  const pem = apiCall(sharedInstance().runtime, (scope) => {
+    const { sys } = scope;
+    const { anchors, crls } = readTrust(scope, label, bytes, { crlsAlone: true });
+    return scope.text(
+      (bio) =>
+        anchors.every((x509) => sys.PEM_write_bio_X509_AUX(bio, x509) > 0) &&
+        crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
+    );
+  });
+  parsed.set(path, { bytes, pem });
+  return pem;
+}
+
+function readRoots(variable: string, path: string): string {
   try {
-    return value ? [read(value)].flat() : undefined;
-  } catch (cause) {
-    throw new InputError(name, `names what can't be read: ${(cause as Error).message}`, { cause });
+    return asPem(variable, path);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    const problem = error.message.slice(`${variable}: `.length);
+    throw new InputError(variable, `${quote(path)}: ${problem}`, { queue: error.queue });
   }
+}
+
+function hashedFiles(folder: string): string[] {
+  try {
+    const paths = readdirSync(folder).flatMap((name) => (HASHED_NAME.test(name) ? join(folder, name) : []));
+    return paths.filter((path) => existsSync(path));
+  } catch (cause) {
+    throw new InputError("SSL_CERT_DIR", `${quote(folder)}: can't be read: ${reasonOf(cause)}`, { cause });
+  }
+}
+
+function fromVariable(variable: string, filesOf = (value: string): string[] => [value]): string[] | undefined {
+  const value = process.env[variable];
+  return value ? filesOf(value).map((path) => readRoots(variable, path)) : undefined;
 }
 
 /** The machine's own roots, whatever the environment says. */
@@ -40,12 +79,13 @@ export function platformRoots(): readonly string[] {
     return [...tls.rootCertificates, ...(getCACertificates?.("system") ?? [])];
   }
   const bundle = BUNDLES.find((path) => existsSync(path));
-  return bundle ? [readText(bundle)] : tls.rootCertificates;
+  return bundle ? [readFileSync(bundle, "utf8")] : tls.rootCertificates;
 }
 
 /** The roots that this machine trusts, as PEM, for the `trust` option. They are read anew at each call. */
 export function systemRoots(): string {
-  const [file, folders] = [fromVariable("SSL_CERT_FILE", readText), fromVariable("SSL_CERT_DIR", readFolders)];
+  const file = fromVariable("SSL_CERT_FILE");
+  const folders = fromVariable("SSL_CERT_DIR", (list) => list.split(delimiter).filter(Boolean).flatMap(hashedFiles));
   const roots = file || folders ? [...(file ?? []), ...(folders ?? [])] : platformRoots();
-  return [...roots, ...(fromVariable("NODE_EXTRA_CA_CERTS", readText) ?? [])].join("\n");
+  return [...roots, ...(fromVariable("NODE_EXTRA_CA_CERTS") ?? [])].join("\n");
 }
