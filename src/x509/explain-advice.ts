@@ -2,6 +2,7 @@
 import * as C from "../../bindings/generated/constants.js";
 import { quote } from "../errors.js";
 import type { Certificate } from "./certificate.js";
+import { looksRight, whyNoMatch } from "./explain-host.js";
 
 /** The names of settings, as they appear in a fix. */
 export interface Terms {
@@ -111,6 +112,14 @@ const issuerNotFound: Advise = (facts) => {
   };
 };
 
+function nearMisses(names: string[], commonName: string | undefined, host: string): string[] {
+  const counted = names.length === 0 && commonName ? [commonName] : names;
+  const causes = new Set(counted.flatMap((name) => whyNoMatch(name, host, counted !== names) ?? []));
+  if (names.length > 0 && commonName && !names.includes(commonName) && looksRight(commonName, host))
+    causes.add("The common name is ignored when a certificate lists host names.");
+  return [...causes].slice(0, MAX_NAMES_LISTED);
+}
+
 const wrongName =
   (label: string, what: string, type: string): Advise =>
   ({ certificate, name, host }) => {
@@ -120,10 +129,7 @@ const wrongName =
     if (names.length > 0) notes.push(`It is for ${listed(names)}.`);
     else if (type === "DNS" && commonName) notes.push(`It lists no host names, so only its common name counts.`);
     else notes.push(`It lists no ${what}.`);
-    if (type === "DNS" && names.length > 0 && commonName?.toLowerCase() === host?.toLowerCase() && host)
-      notes.push("The common name is ignored when a certificate lists host names.");
-    if (type === "DNS" && names.some((dns) => dns.startsWith("*.") && `.${host}`.endsWith(dns.slice(1))))
-      notes.push("A wildcard stands for exactly one label.");
+    if (type === "DNS" && host) notes.push(...nearMisses(names, commonName, host));
     if (type === "IP" && host && (commonName === host || altNames(certificate, "DNS").includes(host)))
       notes.push("An address counts only as an IP entry, not as a DNS entry or the common name.");
     const isAddress = type === "DNS" && /^(\d+\.){3}\d+$|:.*:/.test(host ?? "");
