@@ -168,7 +168,7 @@ async function useSocket(side, { raw }, { context, plan, point, use, askAgain, h
       }
     } else {
       socket.on("data", (chunk) => {
-        use(socket.destroyed ? undefined : socket, chunk);
+        use(socket, chunk);
         socket.pause();
         Promise.resolve(WAITS[plan.betweenReads]()).then(() => socket.resume());
       });
@@ -269,13 +269,14 @@ async function live(plan, version, makeTransport) {
     await asking.catch(sides.server.fail).finally(asked.resolve);
   };
   const faults = [];
+  const selfInflicted = fault === "abort" || fault === "cancel";
   function use(side, stream, chunk) {
     try {
       assert.ok(side.approved, "a stream was handed out before its peer was approved");
       if (chunk) assert.ok(sides[OTHER[side.role]].approved, "data was sent to a peer that wasn't approved");
       if (chunk) side.chunks.push(chunk);
       // A renegotiation replaces the secrets, so there is nothing to export in the middle of one.
-      const exports = !(plan.asksAgain && version === "TLSv1.2") && !(struck && side.role === victim && own);
+      const exports = !(plan.asksAgain && version === "TLSv1.2") && !(struck && side.role === victim && selfInflicted);
       if (stream && exports) assert.equal(stream.connection.exportKeyingMaterial(16, "test").length, 16);
       if (stream) assert.equal(stream.connection.protocol, version);
     } catch (error) {
@@ -283,7 +284,6 @@ async function live(plan, version, makeTransport) {
     }
     point();
   }
-  const own = fault === "abort" || fault === "cancel";
 
   for (const role of ["client", "server"]) {
     const [errors, options] = [[], role === "client" ? { host: "localhost" } : {}];

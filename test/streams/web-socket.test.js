@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import http from "node:http";
 import net from "node:net";
 import { pipeline } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { SSL_AD_CERTIFICATE_REQUIRED, startTls, webSocketTransport } from "libssl-wasm";
 import { test } from "../support/harness.js";
 import { bytes, clientContext, clientLeaf, identity, REQUIRE } from "../support/tls.js";
@@ -11,7 +12,7 @@ import { importTool, WITH_TOOLS } from "../support/tools.js";
 import { drain, echo, isPending, listen, MockSocket, read, readAll, serve, write, writeAndClose } from "./support.js";
 
 /** A stream to our echo server, through a relay that notes what it carries. */
-async function throughRelay(options) {
+async function throughRelay(options, limit = {}) {
   const { WebSocket, WebSocketServer, createWebSocketStream } = await importTool("ws");
   const { port } = await serve({ context: { verify: { mode: REQUIRE } }, allowHalfOpen: true }, echo);
   const [server, carried] = [http.createServer(), []];
@@ -21,6 +22,9 @@ async function throughRelay(options) {
   });
   const [relayUrl, context] = [`ws://127.0.0.1:${await listen(server)}`, clientContext(options)];
   const connection = context.createConnection({ host: "localhost" });
+  if (limit.maxUnreadBytes) {
+    return { stream: await startTls(connection, webSocketTransport(new WebSocket(relayUrl), limit)) };
+  }
   const stream = await startTls(connection, webSocketTransport(new WebSocket(relayUrl)));
   return { stream, carried };
 }
@@ -34,6 +38,18 @@ test(
     assert.ok(echoed.equals(data));
     const seen = Buffer.concat(carried);
     assert.ok(seen.length > data.length && !seen.includes(data.subarray(0, 16)));
+  },
+  WITH_TOOLS,
+);
+
+test(
+  "small limits on the connection and on the socket only slow a download to a late reader",
+  async () => {
+    const limit = { maxUnreadBytes: 32_768 };
+    const { stream } = await throughRelay({ ...identity(clientLeaf), ...limit }, limit);
+    const data = randomBytes(2 << 20);
+    const [echoed] = await Promise.all([sleep(200, stream.readable).then(readAll), writeAndClose(stream, data)]);
+    assert.ok(echoed.equals(data));
   },
   WITH_TOOLS,
 );
