@@ -77,4 +77,8 @@ for (const [fault, trust, message] of [
 ])
   test(`a list is refused for ${fault}`, () => refused({ trust }, "trust", message));
 
+test("a fault inside base64 is placed with single commas", () => {
+  refused({ trust: btoa(root.pem.slice(0, 200)) }, "trust", /^trust: once decoded from base64, block 1 /);
+});
+
 test.run();

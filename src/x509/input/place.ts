@@ -15,7 +15,10 @@ export class Place {
 
   /** `problem` continues a sentence whose subject is the place: "is empty". */
   refuse(problem: string, options?: OpenSSLErrorOptions): InputError {
-    const path = this.steps.map((step) => step()).join(", ");
+    const path = this.steps
+      .map((step) => step())
+      .join(", ")
+      .replace(",,", ",");
     return new InputError(this.option, path ? `${path} ${problem}` : problem, options);
   }
 }
