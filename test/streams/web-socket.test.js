@@ -11,8 +11,8 @@ import { bytes, clientContext, clientLeaf, identity, REQUIRE } from "../support/
 import { importTool, WITH_TOOLS } from "../support/tools.js";
 import { drain, echo, isPending, listen, MockSocket, read, readAll, serve, write, writeAndClose } from "./support.js";
 
-/** A stream to our echo server, through a relay that notes what it carries. */
-async function throughRelay(options, limit = {}) {
+/** A relay to our echo server, which notes what it carries. */
+async function relay() {
   const { WebSocket, WebSocketServer, createWebSocketStream } = await importTool("ws");
   const { port } = await serve({ context: { verify: { mode: REQUIRE } }, allowHalfOpen: true }, echo);
   const [server, carried] = [http.createServer(), []];
@@ -20,11 +20,12 @@ async function throughRelay(options, limit = {}) {
     const near = createWebSocketStream(peer.on("message", (data) => carried.push(data)));
     pipeline(near, net.connect(port, "127.0.0.1"), near, () => {});
   });
-  const [relayUrl, context] = [`ws://127.0.0.1:${await listen(server)}`, clientContext(options)];
+  return { WebSocket, carried, relayUrl: `ws://127.0.0.1:${await listen(server)}` };
+}
+
+async function throughRelay(options) {
+  const [{ WebSocket, carried, relayUrl }, context] = [await relay(), clientContext(options)];
   const connection = context.createConnection({ host: "localhost" });
-  if (limit.maxUnreadBytes) {
-    return { stream: await startTls(connection, webSocketTransport(new WebSocket(relayUrl), limit)) };
-  }
   const stream = await startTls(connection, webSocketTransport(new WebSocket(relayUrl)));
   return { stream, carried };
 }
@@ -46,7 +47,9 @@ test(
   "small limits on the connection and on the socket only slow a download to a late reader",
   async () => {
     const limit = { maxUnreadBytes: 32_768 };
-    const { stream } = await throughRelay({ ...identity(clientLeaf), ...limit }, limit);
+    const { WebSocket, relayUrl } = await relay();
+    const connection = clientContext({ ...identity(clientLeaf), ...limit }).createConnection({ host: "localhost" });
+    const stream = await startTls(connection, webSocketTransport(new WebSocket(relayUrl), limit));
     const data = randomBytes(2 << 20);
     const [echoed] = await Promise.all([sleep(200, stream.readable).then(readAll), writeAndClose(stream, data)]);
     assert.ok(echoed.equals(data));
