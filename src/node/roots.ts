@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import tls from "node:tls";
+import type { Ptr } from "../../bindings/types.js";
 import { InputError, quote } from "../errors.js";
 import { apiCall } from "../scope.js";
 import { readTrust } from "../x509/input.js";
@@ -37,9 +38,14 @@ function asPem(label: string, path: string): string {
   const pem = apiCall(sharedInstance().runtime, (scope) => {
     const { sys } = scope;
     const { anchors, crls } = readTrust(scope, label, bytes, { crlsAlone: true });
+    // Many programs don't know the label TRUSTED CERTIFICATE, so only a root that has settings gets it.
+    const writerFor = (x509: Ptr<"X509">): typeof sys.PEM_write_bio_X509 =>
+      sys.i2d_X509_AUX(x509)?.length === sys.i2d_X509(x509)?.length
+        ? sys.PEM_write_bio_X509
+        : sys.PEM_write_bio_X509_AUX;
     return scope.text(
       (bio) =>
-        anchors.every((x509) => sys.PEM_write_bio_X509_AUX(bio, x509) > 0) &&
+        anchors.every((x509) => writerFor(x509)(bio, x509) > 0) &&
         crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
     );
   });

@@ -61,7 +61,9 @@ export const JUNK = {
   "a block of one huge DER header": filled("AAAA", (size) => BEGIN + base64(header(((size - 64) / 4) * 3)), END),
   "one huge DER header": filled(NOISE, header),
   "a DER header that claims more": filled(NOISE, header(2 ** 31)),
-  "a SEQUENCE of millions of NULLs": filled(Buffer.from([5, 0]), header),
+  "a SEQUENCE of millions of NULLs": filled(Buffer.from([5, 0]), (size) =>
+    Buffer.concat([header(size), Buffer.from([2, 2, 1, 0])]),
+  ),
   "BER without end": filled(Buffer.from([0x30, 0x80])),
   "zeros behind DER": filled(Buffer.from([0]), [0x30, 3, 2, 1, 0]),
 };

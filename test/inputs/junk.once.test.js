@@ -27,7 +27,7 @@ async function growthOf(name, form) {
 }
 
 /** These begin as a file may, or have markers, so they are copied once. Others are refused by their head alone. */
-const COPIED = /BEGIN|empty blocks|list|SEQUENCE|BER|behind DER/;
+const COPIED = /BEGIN|empty blocks|SEQUENCE|BER|behind DER/;
 
 for (const name of Object.keys(JUNK)) {
   test(`junk is refused with ${COPIED.test(name) ? "one copy" : "no copy"} of it: ${name}`, async () => {

@@ -38,7 +38,7 @@ for (const variable of VARIABLES) {
     for (const contents of FORMS) {
       point(variable, contents);
       assert.deepEqual(certificatesOf(systemRoots()).sort(), hashes(root, other).sort());
-      assert.doesNotMatch(systemRoots(), /PRIVATE KEY/);
+      assert.doesNotMatch(systemRoots(), /PRIVATE KEY|TRUSTED/);
     }
   });
 
