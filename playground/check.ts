@@ -2,10 +2,10 @@
 import type { OpenSSL } from "../src/openssl.js";
 import type { CallbackCall } from "../src/testing/index.js";
 import { constantValue } from "../src/testing/scenario/parse.js";
+import type { VerifyStore } from "../src/tls/types.js";
+import { type Explanation, explain, type Terms } from "../src/verify/explain.js";
+import type { ChainResult } from "../src/verify/verify-chain.js";
 import type { Certificate } from "../src/x509/certificate.js";
-import { type Explanation, explain, type Terms } from "../src/x509/explain.js";
-import type { VerifyStore } from "../src/x509/verification.js";
-import type { ChainResult } from "../src/x509/verify-chain.js";
 import { type Checks, flagsOf, type Role, ruleOf, type Settings } from "./settings.js";
 
 /** The level at which a TLS context verifies by default. `verifyChain` by itself asks nothing of keys and digests. */

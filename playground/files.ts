@@ -1,11 +1,11 @@
 /** Users' own files: what each holds. */
 import type { Ptr } from "../bindings/types.js";
-import { InputError } from "../src/errors.js";
+import { InputError } from "../src/core/errors.js";
+import { apiCall } from "../src/core/scope.js";
+import { describeInput, readCrls, readKey } from "../src/input/index.js";
 import type { OpenSSL } from "../src/openssl.js";
-import { apiCall } from "../src/scope.js";
 import { keyToPem } from "../src/testing/certificates/keys.js";
 import type { Certificate } from "../src/x509/certificate.js";
-import { describeInput, readCrls, readKey } from "../src/x509/input.js";
 
 const MAX_FILE_BYTES = 4 << 20;
 

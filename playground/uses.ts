@@ -1,10 +1,10 @@
 /** Sorts users' files into each side's chain, key and trust. It is a guess, which the page shows and lets them change. */
-import { InputError } from "../src/errors.js";
+import { InputError } from "../src/core/errors.js";
+import { apiCall } from "../src/core/scope.js";
+import { readIdentity } from "../src/input/index.js";
 import type { OpenSSL } from "../src/openssl.js";
-import { apiCall } from "../src/scope.js";
 import { Certificate } from "../src/x509/certificate.js";
 import { parseHost } from "../src/x509/host.js";
-import { readIdentity } from "../src/x509/input.js";
 import type { Contents, ReadFile } from "./files.js";
 import { ROLES, type Role } from "./settings.js";
 

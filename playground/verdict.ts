@@ -1,6 +1,6 @@
 /** A report in one line. */
 import type { Sys } from "../bindings/sys.js";
-import { constantName } from "../src/error-queue.js";
+import { constantName } from "../src/core/error-queue.js";
 import type { Report, Step, Verification } from "./run.js";
 import { peerOf, ROLES } from "./settings.js";
 

@@ -3,7 +3,7 @@
 import { bundledUrl } from "./entry/bundled.js";
 import { createInit, type Init } from "./openssl.js";
 
-export * from "./api.js";
+export * from "./entry/api.js";
 
 /** Starts a new instance of OpenSSL, with memory of its own. */
 export const init: Init = createInit({ bundled: bundledUrl, open: (location) => fetch(location) });

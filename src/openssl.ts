@@ -11,19 +11,30 @@ import {
 } from "../bindings/loader.js";
 import { prepareRuntime, type Runtime, type RuntimeOptions } from "../bindings/runtime.js";
 import type { Sys } from "../bindings/sys.js";
-import { InputError } from "./errors.js";
-import { aFunction, anInteger, anything, aString, checkOptions, expect, isRecord, type Schema } from "./options.js";
-import { apiCall } from "./scope.js";
-import { Context } from "./tls/context.js";
-import type { ContextOptions } from "./tls/types.js";
+import { InputError } from "./core/errors.js";
+import {
+  aFunction,
+  anInteger,
+  anything,
+  aString,
+  checkOptions,
+  expect,
+  isRecord,
+  type Schema,
+} from "./core/options.js";
+import { apiCall } from "./core/scope.js";
+import { type Input, readCertificates } from "./input/index.js";
+import { createContext } from "./tls/configure.js";
+import type { Connection, Context, ContextOptions } from "./tls/types.js";
+import { type ChainOptionsFor, type ChainResult, verifyChain } from "./verify/verify-chain.js";
 import { Certificate } from "./x509/certificate.js";
-import { type Input, readCertificates } from "./x509/input.js";
-import { type ChainOptions, type ChainResult, verifyChain } from "./x509/verify-chain.js";
 
 export interface InitOptions extends RuntimeOptions {
   /** Another binary than the one that ships with the package, or another place for it. */
   wasm?: WasmSource | undefined;
 }
+
+export interface ChainOptions extends ChainOptionsFor<Connection> {}
 
 export interface MemoryUsage {
   /** The size of the instance's memory, which never shrinks. */
@@ -59,7 +70,7 @@ export class OpenSSL {
   }
 
   createContext(options: ContextOptions): Context {
-    return Context.create(this.#runtime, options);
+    return createContext(this.#runtime, options);
   }
 
   /** Every certificate in `input`, in order. */

@@ -1,5 +1,5 @@
 /** The one way to put text on the page. Strings become text nodes, so markup in a name stays text. */
-import { printable } from "../../src/errors.js";
+import { printable } from "../../src/core/errors.js";
 
 export type Child = Node | string | false | undefined | Child[];
 

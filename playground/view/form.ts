@@ -1,5 +1,5 @@
 /** Between the form and `Settings`. A control's name is the path of its setting. */
-import { InputError } from "../../src/errors.js";
+import { InputError } from "../../src/core/errors.js";
 import { parseHost } from "../../src/x509/host.js";
 import { problemOf } from "../files.js";
 import { BEHAVIOURS, type Checks, ROLES, type Role, type Settings, toTime } from "../settings.js";

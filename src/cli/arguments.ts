@@ -1,20 +1,22 @@
 /** Flags in OpenSSL's style, which `util.parseArgs` can't read: `-name value`, `--name value` or `-name=value`. */
-import { quote } from "../errors.js";
-import { UsageError } from "./command.js";
+
+import { OpenSSLError } from "../../bindings/errors.js";
+import { quote } from "../core/errors.js";
+import { nearly } from "../core/options.js";
 
 /** A flag's help by its synopsis: `"CAfile FILE"` takes a value and `"verbose"` doesn't. */
 export type Flags = Record<string, string>;
 /** By the heading in the help. */
 export type FlagGroups = Record<string, Flags>;
 
-const simplified = (name: string): string => name.toLowerCase().replace(/[-_]/g, "");
-
-/** Whether one letter was added, dropped or changed. */
-function oneSlipApart(a: string, b: string): boolean {
-  const at = [...a].findIndex((letter, index) => letter !== b[index]);
-  const [restOfA, restOfB] = [a.slice(at), b.slice(at)];
-  return at >= 0 && (restOfA.slice(1) === restOfB || [restOfA, restOfA.slice(1)].includes(restOfB.slice(1)));
+/** The command line asks for something that can't be done. */
+export class UsageError extends OpenSSLError {
+  constructor(message: string) {
+    super("ERR_USAGE", message);
+  }
 }
+
+const simplified = (name: string): string => name.toLowerCase().replace(/[-_]/g, "");
 
 /** A few words to end a message with, if one of `names` looks like what was meant. */
 export function suggestion(given: string, names: string[], prefix = ""): string {
@@ -23,7 +25,7 @@ export function suggestion(given: string, names: string[], prefix = ""): string 
   const tests: ((name: string) => boolean)[] = [
     (name) => name === wanted,
     (name) => letters(name) === letters(wanted),
-    (name) => oneSlipApart(name, wanted),
+    (name) => nearly(wanted, name),
     (name) => wanted.length > 1 && name.includes(wanted),
     (name) => wanted.startsWith(name),
   ];

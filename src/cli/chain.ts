@@ -1,6 +1,7 @@
 /** Draws a chain as a tree, root first, and says what is wrong with it. */
+
+import type { Explanation } from "../verify/explain.js";
 import type { Certificate } from "../x509/certificate.js";
-import type { Explanation } from "../x509/explain.js";
 import type { Printer, Span } from "./terminal.js";
 
 const DEEPEST_INDENT = 8;

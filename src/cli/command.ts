@@ -20,12 +20,5 @@ export interface Command {
   run(args: Arguments, terminal: Terminal): Promise<number>;
 }
 
-/** The command line asks for something that can't be done. */
-export class UsageError extends OpenSSLError {
-  constructor(message: string) {
-    super("ERR_USAGE", message);
-  }
-}
-
 /** A socket or another program let us down. */
 export class UnreachableError extends OpenSSLError {}

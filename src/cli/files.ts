@@ -2,16 +2,15 @@
 import { readdirSync, statSync } from "node:fs";
 import type { Files } from "../../bindings/files.js";
 import type { Runtime } from "../../bindings/runtime.js";
+import { InputError } from "../core/errors.js";
+import { scoped } from "../core/scope.js";
 import init from "../entry/node.js";
-import { InputError } from "../errors.js";
+import { needsPassphrase } from "../input/encrypted.js";
+import { type Input, readCertificates, readTrust } from "../input/index.js";
 import { ROOM, readBytes, reasonOf, tooLarge } from "../node/read-bytes.js";
 import type { OpenSSL } from "../openssl.js";
-import { scoped } from "../scope.js";
 import { Certificate } from "../x509/certificate.js";
-import { needsPassphrase } from "../x509/input/encrypted.js";
-import { type Input, readCertificates, readTrust } from "../x509/input.js";
-import type { Arguments, Flags } from "./arguments.js";
-import { UsageError } from "./command.js";
+import { type Arguments, type Flags, UsageError } from "./arguments.js";
 import type { Terminal } from "./terminal.js";
 
 export { readBytes, reasonOf };

@@ -1,9 +1,9 @@
 /** Picks the command, and turns whatever goes wrong into a message and an exit code. */
 import { readFile } from "node:fs/promises";
 import { OpenSSLError } from "../../bindings/errors.js";
-import { quote } from "../errors.js";
-import { Arguments, type FlagGroups, suggestion } from "./arguments.js";
-import { type Command, EXIT, UnreachableError, UsageError } from "./command.js";
+import { quote } from "../core/errors.js";
+import { Arguments, type FlagGroups, suggestion, UsageError } from "./arguments.js";
+import { type Command, EXIT, UnreachableError } from "./command.js";
 import { startOpenSSL, withOwnAdvice } from "./files.js";
 import { printCommandHelp, printHelp } from "./help.js";
 import { type Stdio, Terminal } from "./terminal.js";

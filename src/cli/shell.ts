@@ -1,7 +1,7 @@
 /** Commands as text, in the syntax of a POSIX shell. */
 import { basename, delimiter, dirname } from "node:path";
-import { printable, quote } from "../errors.js";
-import { UsageError } from "./command.js";
+import { printable, quote } from "../core/errors.js";
+import { UsageError } from "./arguments.js";
 import type { Terminal } from "./terminal.js";
 
 function quoted(word: string): string {

@@ -1,6 +1,6 @@
 /** Standard input, output and error. Whatever is printed here can't move the cursor or pass for a line of ours. */
 import type { Readable, Writable } from "node:stream";
-import { printable } from "../errors.js";
+import { printable } from "../core/errors.js";
 
 type Output = Writable & { isTTY?: boolean; columns?: number };
 

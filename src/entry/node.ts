@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { createInit, type Init } from "../openssl.js";
 import { bundledUrl } from "./bundled.js";
 
-export * from "../api.js";
+export * from "./api.js";
 
 function open(location: URL | string): Promise<Response | Uint8Array> {
   if (/^(https?|data|blob):/i.test(String(location))) return fetch(location);

@@ -4,7 +4,7 @@ import { OpenSSLError } from "../../bindings/errors.js";
 import wasm from "../../openssl.wasm";
 import { createInit, type Init } from "../openssl.js";
 
-export * from "../api.js";
+export * from "./api.js";
 
 const start = createInit({
   bundled: () => wasm,

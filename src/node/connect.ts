@@ -2,11 +2,12 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import { SSL_VERIFY_NONE } from "../../bindings/generated/constants.js";
-import { InputError, quote } from "../errors.js";
-import { aBoolean, aFunction, anInteger, aString, expect, isRecord, type Schema } from "../options.js";
+import { InputError, quote } from "../core/errors.js";
+import { aBoolean, aFunction, anInteger, aString, expect, isRecord, type Schema } from "../core/options.js";
 import { Connection, connectionSchema } from "../tls/connection.js";
 import type { Context } from "../tls/context.js";
-import { refuseFor } from "../tls/context-options.js";
+import { verificationOptions } from "../tls/features/verification.js";
+import { refuseFor } from "../tls/options.js";
 import type { ConnectionOptions, Role } from "../tls/types.js";
 import { isHost, parseHost } from "../x509/host.js";
 import { contextFor } from "./context.js";
@@ -84,7 +85,7 @@ function checkConnectOptions(given: Record<string, unknown>): ConnectOptions {
 /** Some services route by a `servername` that is no host name, and so is in no certificate. */
 function connectionFor({ parts }: Context, options: WrapOptions): Connection {
   const { host, servername, dangerouslySkipHostCheck, session } = options;
-  const { mode, replaceProcedure } = parts.settings;
+  const [{ mode }, replaceProcedure] = [parts.settings, parts.settings.get(verificationOptions.replaceProcedure)];
   const unchecked = dangerouslySkipHostCheck || mode === SSL_VERIFY_NONE || (replaceProcedure && host !== undefined);
   if (servername && !unchecked && !isHost(servername)) {
     throw new InputError(

@@ -1,10 +1,11 @@
 /** From the options of `connect`, `createServer` and `wrapSocket` to a context. */
 import { readFileSync } from "node:fs";
+import { InputError } from "../core/errors.js";
 import { bundledUrl } from "../entry/bundled.js";
-import { InputError } from "../errors.js";
 import { initSync, type OpenSSL } from "../openssl.js";
 import type { Context } from "../tls/context.js";
-import { checkContextOptions } from "../tls/context-options.js";
+import { sniOptions } from "../tls/features/sni.js";
+import { checkContextOptions } from "../tls/options.js";
 import type { ContextOptions, Role } from "../tls/types.js";
 import { ALIASES, checkAgreement, type SecureOptions, secureSchema, toContextOptions } from "./options.js";
 import { systemRoots } from "./roots.js";
@@ -38,7 +39,7 @@ function checkGivenContext(role: Role, options: SecureOptions, context: Context)
   if (settings.role !== role) throw new InputError("context", `is a ${settings.role}'s, but a ${role}'s is needed`);
   const ignored = secureKeys(options).find((key) => !BESIDE_CONTEXT.includes(key));
   if (ignored) throw new InputError(ignored, "would have no effect beside context: give it to createContext()");
-  if (options.requestCert && settings.selectContext) {
+  if (options.requestCert && settings.get(sniOptions.selectContext)) {
     throw new InputError("requestCert", "would have no effect on the contexts that this context selects");
   }
   checkAgreement(role, options, settings.mode, "the verify mode of context");

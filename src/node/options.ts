@@ -5,13 +5,13 @@ import {
   SSL_VERIFY_PEER,
   SSL_VERIFY_POST_HANDSHAKE,
 } from "../../bindings/generated/constants.js";
-import { InputError, quote } from "../errors.js";
-import { aBoolean, anything, aString, checkOptions, expect, isRecord, type Schema } from "../options.js";
+import { InputError, quote } from "../core/errors.js";
+import { aBoolean, anything, aString, checkOptions, expect, isRecord, type Schema } from "../core/options.js";
+import type { Input } from "../input/index.js";
 import { Connection } from "../tls/connection.js";
 import { Context } from "../tls/context.js";
-import { contextSchema, refuseFor } from "../tls/context-options.js";
+import { contextSchema, refuseFor, verifySchema } from "../tls/options.js";
 import type { ContextOptions, Role, VerifyOptions } from "../tls/types.js";
-import type { Input } from "../x509/input.js";
 
 /** Either `context`, or what to make one from. The commonest options of `node:tls` go by their names there too. */
 export interface SecureOptions extends Omit<ContextOptions, "role"> {
@@ -51,17 +51,6 @@ export const ALIASES = [
   ["ALPNProtocols", "alpn"],
 ] as const;
 
-const VERIFY_OPTIONS = [
-  "mode",
-  "depth",
-  "flags",
-  "hostFlags",
-  "callback",
-  "replaceProcedure",
-  "approve",
-  "fetchIssuer",
-];
-
 /** The other options of `node:tls`, and ours that belong a level down, with what to do instead. */
 export const REFUSED: ReadonlyMap<string, string> = new Map([
   ...Object.entries({
@@ -89,7 +78,7 @@ export const REFUSED: ReadonlyMap<string, string> = new Map([
     blockList: "Give it to node:net, and that socket to wrapSocket",
     onread: 'Listen for "data"',
   }),
-  ...VERIFY_OPTIONS.map((name) => [name, `Use verify.${name}`] as const),
+  ...Object.keys(verifySchema).map((name) => [name, `Use verify.${name}`] as const),
 ]);
 
 /** A context or a connection would pass for options that set nothing, and a client would then trust the public roots. */

@@ -1,8 +1,8 @@
 /** Reads a file that a user has named, up to the reader's limit. */
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { getSystemErrorMap } from "node:util";
-import { InputError } from "../errors.js";
-import { MAX_BYTES } from "../x509/input/limits.js";
+import { InputError } from "../core/errors.js";
+import { MAX_BYTES } from "../input/limits.js";
 
 /** A system error's words, without Node's repetition of the call and the path. */
 export function reasonOf(error: unknown): string {

@@ -2,7 +2,7 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
 import { isIPv6 } from "node:net";
 import type { Readable } from "node:stream";
-import { nearly } from "../options.js";
+import { nearly } from "../core/options.js";
 import { REFUSED } from "./options.js";
 
 /** What an agent, `https.request`, `ws` and undici add. */

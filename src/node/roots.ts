@@ -2,9 +2,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import tls from "node:tls";
 import type { Ptr } from "../../bindings/types.js";
-import { InputError, quote } from "../errors.js";
-import { apiCall } from "../scope.js";
-import { readTrust } from "../x509/input.js";
+import { InputError, quote } from "../core/errors.js";
+import { apiCall } from "../core/scope.js";
+import { readTrust } from "../input/index.js";
 import { sharedInstance } from "./instance.js";
 import { readBytes, reasonOf } from "./read-bytes.js";
 

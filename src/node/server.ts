@@ -1,7 +1,7 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
-import { InputError } from "../errors.js";
-import { aBoolean, aFunction, type Schema } from "../options.js";
+import { InputError } from "../core/errors.js";
+import { aBoolean, aFunction, type Schema } from "../core/options.js";
 import type { Context } from "../tls/context.js";
 import { BESIDE_CONTEXT, contextFor } from "./context.js";
 import { ALIASES, checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";

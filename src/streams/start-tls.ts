@@ -1,7 +1,7 @@
 /** TLS over a pair of Web Streams. */
 import { isBytes, kindOf } from "../../bindings/errors.js";
-import { InputError } from "../errors.js";
-import { aBoolean, checkOptions, expect, type Schema } from "../options.js";
+import { InputError } from "../core/errors.js";
+import { aBoolean, checkOptions, expect, type Schema } from "../core/options.js";
 import { Connection } from "../tls/connection.js";
 import type { Certificate } from "../x509/certificate.js";
 import type { ConnectionInfo } from "./info.js";

@@ -1,8 +1,8 @@
 /** A WebSocket as a pair of byte streams. */
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
-import { InputError, quote } from "../errors.js";
-import { anInteger, checkOptions } from "../options.js";
-import { ByteQueue } from "../tls/byte-queue.js";
+import { InputError, quote } from "../core/errors.js";
+import { anInteger, checkOptions } from "../core/options.js";
+import { ByteQueue } from "../tls/engine/byte-queue.js";
 import type { ByteStreams } from "./types.js";
 import { Waiters } from "./waiters.js";
 import type { Failure } from "./wire.js";

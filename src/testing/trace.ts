@@ -1,5 +1,5 @@
 /** What running a scenario shows, and what runs one. docs/scenarios.md is the reference. */
-import { InputError, quote } from "../errors.js";
+import { InputError, quote } from "../core/errors.js";
 import type { ResolvedScenario, Role, StepName } from "./scenario/types.js";
 
 export interface CallbackCall {

@@ -1,23 +1,42 @@
-import { isBytes, kindOf, OpenSSLError } from "../../bindings/errors.js";
-import { SSL_VERIFY_NONE } from "../../bindings/generated/constants.js";
+import { isBytes, kindOf } from "../../bindings/errors.js";
 import { fromUtf8, toUtf8 } from "../../bindings/heap.js";
+import type { Runtime } from "../../bindings/runtime.js";
 import type { Sys } from "../../bindings/sys.js";
 import type { Ptr } from "../../bindings/types.js";
-import { freed, InputError, invalidState } from "../errors.js";
-import { anInteger, aString, checkOptions, expect, type Schema, someBytes } from "../options.js";
-import { apiCall, dispose } from "../scope.js";
+import { freed, invalidState } from "../core/errors.js";
+import { aFunction, anInteger, aString, checkOptions, expect, type Schema, someBytes } from "../core/options.js";
+import { apiCall, dispose } from "../core/scope.js";
+import type { CallbackFor, ProcedureFor, StoreFor } from "../verify/verification.js";
+import { aDepth } from "../verify/verify-chain.js";
 import { type Certificate, certificatesOf } from "../x509/certificate.js";
-import { type Host, isHost, parseHost, requireHost } from "../x509/host.js";
-import type { VerifyCallback } from "../x509/verification.js";
-import { aDepth } from "../x509/verify-chain.js";
-import type { ContextParts } from "./context.js";
-import { refuseFor } from "./context-options.js";
-import { Driver } from "./driver.js";
-import type { Credentials, HostCheck } from "./peer.js";
-import { loadSession } from "./resumption.js";
-import { decodeSession, encodeSession } from "./session-format.js";
-import { withVerify } from "./settings.js";
-import type { ConnectionOptions, HandshakeStatus, VerifySettings, Version } from "./types.js";
+import { Driver, type HandshakeStatus } from "./engine/driver.js";
+import { Endpoint, type Overrides } from "./engine/endpoint.js";
+import { resumptionUnderWay } from "./engine/failure.js";
+import type { Credentials } from "./engine/peer.js";
+import { aMode, type Settings } from "./engine/settings.js";
+import type { ClientOptions, ConnectionOptions, Side } from "./engine/side.js";
+
+export type Version = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
+export type VerifyStore = StoreFor<Connection>;
+export type VerifyCallback = CallbackFor<Connection>;
+export type VerifyProcedure = ProcedureFor<Connection>;
+
+/** What contexts and connections have in common. */
+export interface VerifySettings {
+  setVerify(mode: number, callback?: VerifyCallback): void;
+  setVerifyDepth(depth: number): void;
+  readonly verifyMode: number;
+  /** -1 until it is set, which means 100. */
+  readonly verifyDepth: number;
+}
+
+/** What a connection is made from. */
+export interface ContextParts {
+  runtime: Runtime;
+  ctx: Ptr<"SSL_CTX">;
+  settings: Settings;
+  openSide(endpoint: Endpoint<Connection>, options: ClientOptions): Side;
+}
 
 export const connectionSchema: Schema<ConnectionOptions> = {
   host: aString,
@@ -47,86 +66,44 @@ function checkedBytes(method: string, value: unknown): Uint8Array {
   throw new TypeError(`${method}() takes a Uint8Array, not ${kindOf(value)}`);
 }
 
-/** @internal What the Node layer has to say besides the options. */
-export interface ClientExtras {
-  /** Sent as SNI in place of the host, as it is. */
-  servername?: string | undefined;
-  /** While it verifies, the client refuses a server without a certificate, whatever its cipher list names. */
-  neverAnonymous?: boolean;
-}
-
-/** The host to check, and the name to send. A `host` that is only sent needn't be a host name. */
-function namesFor(
-  { host: given, dangerouslySkipHostCheck }: ConnectionOptions,
-  extras: ClientExtras,
-): { host: Host | undefined; servername: string | undefined } {
-  const isLabel = given !== undefined && dangerouslySkipHostCheck && !isHost(given);
-  const host = given === undefined || isLabel ? undefined : parseHost(given);
-  const servername = extras.servername ?? (isLabel ? given : host?.isIp ? undefined : host?.name);
-  const { length } = toUtf8(servername ?? "-");
-  if (length < 1 || length > 255) {
-    const option = extras.servername === undefined ? "host" : "servername";
-    throw new InputError(option, `is sent as SNI, which takes 1 to 255 bytes, not ${length}`);
-  }
-  return { host, servername };
-}
-
-function checkHostIsSettled(hostCheck: HostCheck, mode: number): void {
-  if (hostCheck !== undefined || mode === SSL_VERIFY_NONE) return;
-  throw new InputError(
-    "host",
-    "is missing, so a certificate for any host would pass: give the server's name, or dangerouslySkipHostCheck",
-  );
+export function checkVerifyArguments(settings: Settings, mode: number, callback: VerifyCallback | undefined): void {
+  aMode(mode, "mode");
+  if (callback !== undefined && callback !== null) aFunction(callback, "callback");
+  settings.checkMode(mode, "mode");
 }
 
 /** One TLS connection. It does no I/O: the caller moves ciphertext in with `receive` and out with `takeOutgoing`. */
 export class Connection implements VerifySettings, Disposable {
   #live: Driver | undefined;
-  /** Whom a saved session is for. */
-  readonly #sessionName: string;
-  readonly #hostCheck: HostCheck;
+  readonly #side: Side;
   #watcher: Watcher | undefined;
   #lastCredentials: { value: Credentials | undefined } | undefined;
 
-  private constructor({ runtime, ctx, settings }: ContextParts, given: ConnectionOptions, extras: ClientExtras) {
-    const options = checkOptions(given, connectionSchema);
-    const isServer = settings.role === "server";
-    if (isServer) refuseFor("server", { ...options });
-    const { host, servername } = namesFor(options, extras);
-    const hostCheck = isServer || options.dangerouslySkipHostCheck ? "waived" : host;
-    checkHostIsSettled(hostCheck, settings.mode);
-    const ordinary = servername === (host?.isIp ? undefined : host?.name);
-    this.#sessionName = ordinary ? (host?.name ?? "") : JSON.stringify([host?.name, servername]);
-    this.#hostCheck = hostCheck;
-    const saved = options.session && decodeSession(options.session);
-    const driver = new Driver(this, runtime, ctx, settings, hostCheck);
+  private constructor({ runtime, ctx, settings, openSide }: ContextParts, options: ClientOptions) {
+    const endpoint = new Endpoint<Connection>(this, runtime, ctx, settings);
     try {
-      apiCall(runtime, (scope) => {
-        if (typeof hostCheck === "object") requireHost(scope, scope.sys.SSL_get0_param(driver.link.ssl), hostCheck);
-        if (servername) scope.must(scope.sys.SSL_set_tlsext_host_name(driver.link.ssl, servername));
-        driver.selection.servername = servername;
-        if (!isServer && (extras.neverAnonymous || !settings.allowsAnonymous))
-          runtime.shim.shim_refuse_anonymous(driver.link.ssl);
-        // Damage is reported here, where the option was given, and not by the handshake.
-        if (saved) loadSession(scope, saved);
-      });
+      this.#side = openSide(endpoint, options);
     } catch (error) {
-      driver.free();
+      endpoint.link.free();
       throw error;
     }
-    if (saved?.host === this.#sessionName && saved.clientDigest === settings.clientDigest) driver.savedSession = saved;
-    this.#live = driver;
+    this.#live = new Driver(endpoint as Endpoint);
   }
 
   /** @internal */
-  static create(context: ContextParts, options: ConnectionOptions, extras: ClientExtras = {}): Connection {
-    return new Connection(context, options, extras);
+  static create(context: ContextParts, options: ConnectionOptions, extras: ClientOptions = {}): Connection {
+    return new Connection(context, Object.assign(checkOptions(options, connectionSchema), extras));
+  }
+
+  /** @internal */
+  static sideOf(connection: Connection): Side {
+    return connection.#side;
   }
 
   /** @internal */
   static watch(connection: Connection, watcher: Watcher): void {
     connection.#watcher = watcher;
-    if (watcher.onSession) connection.#driver.newSessions ??= [];
+    connection.#announceSessions();
   }
 
   /**
@@ -146,20 +123,8 @@ export class Connection implements VerifySettings, Disposable {
   }
 
   #announceSessions(): void {
-    const sessions = this.#live?.newSessions?.splice(0) ?? [];
-    for (const saved of sessions.map((session) => this.#saved(session))) if (saved) this.#watcher?.onSession?.(saved);
-  }
-
-  #saved(session: Uint8Array | undefined): Uint8Array | undefined {
-    const { settings, peer } = this.#driver;
-    if (!session || !peer.proven) return undefined;
-    return encodeSession({
-      host: this.#sessionName,
-      clientDigest: settings.clientDigest,
-      session,
-      sent: peer.proven.sent.map(({ der }) => der),
-      fetched: peer.proven.fetched,
-    });
+    if (!this.#watcher?.onSession) return;
+    for (const session of this.#side.sessions?.takeGranted() ?? []) this.#watcher.onSession(session);
   }
 
   get #driver(): Driver {
@@ -186,14 +151,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Takes all of `ciphertext`, for the next `handshake` or `read` to process. Past `maxUnreadBytes` it takes none. */
   receive(ciphertext: Uint8Array): void {
-    const { link, settings, failure, peerClosed } = this.#driver;
-    if (checkedBytes("receive", ciphertext).length === 0 || failure || peerClosed) return;
-    if (link.transportEnded) throw invalidState("can't receive after receiveEnd()");
-    if (this.unreadBytes + ciphertext.length > settings.maxUnreadBytes) {
-      const message = `the connection would hold more than ${settings.maxUnreadBytes} unread bytes: read() first, or raise maxUnreadBytes`;
-      throw new OpenSSLError("ERR_TOO_MUCH_UNREAD", message);
-    }
-    link.receive(ciphertext);
+    this.#driver.receive(checkedBytes("receive", ciphertext));
   }
 
   /** Says that the transport has closed. Unless close_notify came first, `read` will report truncation. */
@@ -241,7 +199,7 @@ export class Connection implements VerifySettings, Disposable {
 
   /** Bytes received but not yet returned by `read`, decrypted or not. */
   get unreadBytes(): number {
-    return this.#driver.link.incoming.length + this.#driver.plaintext.length;
+    return this.#driver.unreadBytes;
   }
 
   /**
@@ -249,12 +207,12 @@ export class Connection implements VerifySettings, Disposable {
    * @internal
    */
   get room(): number {
-    return this.#driver.settings.maxUnreadBytes - this.unreadBytes;
+    return this.#driver.maxUnreadBytes - this.unreadBytes;
   }
 
   /** Bytes written but queued, because of a handshake or an approval. */
   get queuedBytes(): number {
-    return this.#driver.unsent.length;
+    return this.#driver.queuedBytes;
   }
 
   /** `SSL_shutdown`: sends close_notify, after any queued writes. Reading goes on. */
@@ -271,10 +229,6 @@ export class Connection implements VerifySettings, Disposable {
   /** `SSL_verify_client_post_handshake`: TLS 1.3 post-handshake authentication. If it throws, the connection goes on. */
   requestClientCertificate(): void {
     this.#watcher?.onAction();
-    this.#driver.checkIdle("requestClientCertificate");
-    if (this.#driver.settings.role === "server" && this.#driver.settings.postHandshakeAuth === false) {
-      throw invalidState("can't request a certificate: the context has postHandshakeAuth: false");
-    }
     this.#driver.requestClientCertificate();
   }
 
@@ -294,31 +248,36 @@ export class Connection implements VerifySettings, Disposable {
   /** `SSL_renegotiate`: a new full handshake, in TLS 1.2 and below. */
   renegotiate(): void {
     this.#watcher?.onAction();
-    this.#driver.checkIdle("renegotiate");
     this.#driver.renegotiate();
   }
 
   /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume. */
   setVerify(mode: number, callback?: VerifyCallback): void {
-    const driver = this.#driver;
-    withVerify(driver.settings, mode, callback ?? undefined);
-    checkHostIsSettled(this.#hostCheck, mode);
-    driver.override(callback ? { mode, callback } : { mode });
+    checkVerifyArguments(this.#driver.endpoint.settings, mode, callback);
+    this.#override(callback ? { mode, callback } : { mode });
   }
 
   /** `SSL_set_verify_depth`. The connection won't resume. */
   setVerifyDepth(depth: number): void {
-    const driver = this.#driver;
-    aDepth(depth, "depth");
-    driver.override({ depth });
+    this.#override({ depth });
+  }
+
+  #override(changes: Overrides): void {
+    const { endpoint, link, peer, failed } = this.#driver;
+    if ("depth" in changes) aDepth(changes.depth, "depth");
+    if (!failed) {
+      this.#side.beforeSettingsChange?.(changes.mode ?? endpoint.settings.mode);
+      if (peer.exchanges === 0 && link.resumed) throw resumptionUnderWay();
+    }
+    endpoint.override(changes);
   }
 
   get verifyMode(): number {
-    return this.#driver.settings.mode;
+    return this.#driver.endpoint.settings.mode;
   }
 
   get verifyDepth(): number {
-    return this.#driver.settings.depth;
+    return this.#driver.endpoint.settings.depth;
   }
 
   /** `SSL_get_verify_result`. It is also 0 when the peer sent no certificate: use `authenticated` to decide. */
@@ -366,18 +325,16 @@ export class Connection implements VerifySettings, Disposable {
 
   /** The SNI name that the client sent, in lower case. */
   get servername(): string | undefined {
-    return this.#driver.selection.servername;
+    return this.#driver && this.#side.servername;
   }
 
   /** Client: a secret to resume with. In TLS 1.3 it arrives after the handshake, in a `read` or `handshake` call. */
   get session(): Uint8Array | undefined {
-    const driver = this.#driver;
-    if (driver.settings.role === "server" || !driver.ready || driver.link.inHandshake) return undefined;
-    return this.#saved(apiCall(driver.link.runtime, () => driver.currentSession()));
+    return this.#driver.writable ? this.#side.sessions?.save() : undefined;
   }
 
   get resumed(): boolean {
-    return this.#query((sys, ssl) => sys.SSL_session_reused(ssl) === 1);
+    return this.#driver.link.resumed;
   }
 
   /** `SSL_export_keying_material`. In TLS 1.2, no context and an empty one give different bytes. */

@@ -1,30 +1,16 @@
 import type { Runtime } from "../../bindings/runtime.js";
-import type { Ptr } from "../../bindings/types.js";
-import { freed } from "../errors.js";
-import { apiCall, dispose, lasting, type Scope } from "../scope.js";
+import { freed } from "../core/errors.js";
+import { apiCall, dispose, lasting, type Scope } from "../core/scope.js";
+import { aDepth } from "../verify/verify-chain.js";
 import { Certificate } from "../x509/certificate.js";
-import type { VerifyCallback } from "../x509/verification.js";
-import { aDepth } from "../x509/verify-chain.js";
-import { configure } from "./configure.js";
-import { Connection } from "./connection.js";
-import { checkContextOptions } from "./context-options.js";
-import { type Settings, withVerify } from "./settings.js";
-import type { ConnectionOptions, ContextOptions, VerifySettings } from "./types.js";
-
-export interface ContextParts {
-  runtime: Runtime;
-  ctx: Ptr<"SSL_CTX">;
-  settings: Settings;
-}
-
-function build(lifetime: Scope, options: ContextOptions, plain: boolean): ContextParts {
-  const { runtime, sys } = lifetime;
-  return apiCall(runtime, (scope) => {
-    const method = options.role === "client" ? sys.TLS_client_method() : sys.TLS_server_method();
-    const ctx = lifetime.own(sys.SSL_CTX_new(method), sys.SSL_CTX_free);
-    return { runtime, ctx, settings: configure(scope, ctx, options, plain) };
-  });
-}
+import {
+  Connection,
+  type ContextParts,
+  checkVerifyArguments,
+  type VerifyCallback,
+  type VerifySettings,
+} from "./connection.js";
+import type { ConnectionOptions } from "./engine/side.js";
 
 /** An `SSL_CTX`: an identity, a trust store and settings, parsed once and shared by any number of connections. */
 export class Context implements VerifySettings, Disposable {
@@ -32,17 +18,13 @@ export class Context implements VerifySettings, Disposable {
   readonly #free: () => void;
   #certificate: Certificate | undefined;
 
-  private constructor(runtime: Runtime, given: ContextOptions, plain: boolean) {
-    const options = checkContextOptions(given);
-    [this.#live, this.#free] = lasting(runtime, this, (lifetime) => build(lifetime, options, plain));
+  private constructor(runtime: Runtime, build: (lifetime: Scope) => ContextParts) {
+    [this.#live, this.#free] = lasting(runtime, this, build);
   }
 
-  /**
-   * A `plain` context treats anonymous suites and CRLs as a C program does, which is what a scenario means.
-   * @internal
-   */
-  static create(runtime: Runtime, options: ContextOptions, { plain = false } = {}): Context {
-    return new Context(runtime, options, plain);
+  /** @internal */
+  static create(runtime: Runtime, build: (lifetime: Scope) => ContextParts): Context {
+    return new Context(runtime, build);
   }
 
   /** @internal */
@@ -68,7 +50,10 @@ export class Context implements VerifySettings, Disposable {
   /** `SSL_CTX_set_verify`. Without a callback, the one in force is cleared. */
   setVerify(mode: number, callback?: VerifyCallback): void {
     const { parts } = this;
-    parts.settings = withVerify(parts.settings, mode, callback ?? undefined);
+    checkVerifyArguments(parts.settings, mode, callback);
+    const changed = { mode, callback: callback ?? undefined };
+    const revision = parts.settings.revision + Number(changed.callback !== parts.settings.callback);
+    parts.settings = { ...parts.settings, ...changed, revision };
     parts.runtime.sys.SSL_CTX_set_verify(parts.ctx, mode, null);
   }
 

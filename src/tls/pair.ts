@@ -1,5 +1,5 @@
 import type { Connection } from "./connection.js";
-import type { HandshakeStatus } from "./types.js";
+import type { HandshakeStatus } from "./engine/driver.js";
 
 export type Outcome = { status: "done" | "want-read" | "want-retry-verify" } | { status: "failed"; error: unknown };
 

@@ -1,9 +1,9 @@
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
-import { withinBudget } from "../allocation.js";
-import { sha256, toHex } from "../bytes.js";
-import { InputError } from "../errors.js";
-import { apiCall, type Scope, scoped } from "../scope.js";
+import { withinBudget } from "../core/allocation.js";
+import { sha256, toHex } from "../core/bytes.js";
+import { InputError } from "../core/errors.js";
+import { apiCall, type Scope, scoped } from "../core/scope.js";
 import * as fields from "./fields.js";
 
 const ROOM_PER_BYTE = 16;
@@ -56,7 +56,7 @@ export class Certificate {
     this.#altNames = fields.altNames(scope, x509);
     this.#issuerUrls = fields.issuerUrls(scope, x509);
     this.#extensions = fields.extensions(scope, x509);
-    fields.checkMemory(scope);
+    sys.ERR_clear_error();
     Object.freeze(this);
   }
 

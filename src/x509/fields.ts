@@ -1,6 +1,5 @@
 /** Reads an X509's fields, each through the OpenSSL function for it. */
 
-import { outOfMemory } from "../../bindings/errors.js";
 import {
   ASN1_STRFLGS_ESC_MSB,
   EXFLAG_CA,
@@ -20,8 +19,7 @@ import {
 } from "../../bindings/generated/constants.js";
 import { fromUtf8 } from "../../bindings/heap.js";
 import type { Ptr } from "../../bindings/types.js";
-import { entriesOf, ranOutOfMemory, takeErrors } from "../error-queue.js";
-import type { Scope } from "../scope.js";
+import type { Scope } from "../core/scope.js";
 
 type X509 = Ptr<"X509">;
 
@@ -53,12 +51,6 @@ export function range<T>(count: number, item: (index: number) => T): T[] {
   const items: T[] = [];
   for (let index = 0; index < count; index++) items.push(item(index));
   return items;
-}
-
-/** A malformed field reads as absent, as it does in OpenSSL. One that couldn't be read for want of memory must not. */
-export function checkMemory({ sys }: Scope): void {
-  const errors = takeErrors(sys);
-  if (ranOutOfMemory(errors)) throw outOfMemory(entriesOf(errors));
 }
 
 export function nameText(scope: Scope, name: Ptr<"X509_NAME"> | null): string {

@@ -1,6 +1,6 @@
 import type { Ptr } from "../../bindings/types.js";
-import { InputError, quote } from "../errors.js";
-import type { Scope } from "../scope.js";
+import { InputError, quote } from "../core/errors.js";
+import type { Scope } from "../core/scope.js";
 
 export interface Host {
   /** A lower-case ASCII name without a final dot, or an IP address in its usual form, without brackets. */

@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import fc from "fast-check";
 import * as library from "libssl-wasm";
 import { createPki } from "libssl-wasm/testing";
-import { explain } from "../../dist/src/x509/explain.js";
-import { looksRight, whyNoMatch } from "../../dist/src/x509/explain-host.js";
+import { explain } from "../../dist/src/verify/explain.js";
+import { looksRight, whyNoMatch } from "../../dist/src/verify/explain-host.js";
 import { openssl, test } from "../support/harness.js";
 import { cli, unwrapped, workIn } from "./support.js";
 

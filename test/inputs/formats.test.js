@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { createPrivateKey } from "node:crypto";
 import { runInNewContext } from "node:vm";
 import { X509_V_ERR_CERT_REJECTED, X509_V_ERR_CERT_REVOKED, X509_V_FLAG_CRL_CHECK } from "libssl-wasm";
-import { describeInput } from "../../dist/src/x509/input.js";
+import { describeInput } from "../../dist/src/input/index.js";
 import { openssl, test } from "../support/harness.js";
 import { BOTH_DONE, clientLeaf, connect, intermediate, pki, root, serverLeaf } from "../support/tls.js";
 import { derOf, p12, pem } from "./der.js";

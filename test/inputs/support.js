@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { createHash, createPublicKey, X509Certificate } from "node:crypto";
 import { InputError } from "libssl-wasm";
-import { apiCall } from "../../dist/src/scope.js";
-import { readCrls, readIdentity } from "../../dist/src/x509/input.js";
+import { apiCall } from "../../dist/src/core/scope.js";
+import { readCrls, readIdentity } from "../../dist/src/input/index.js";
 import { openssl } from "../support/harness.js";
 import { debianProgram } from "../support/tools.js";
 import { opensslCommand } from "./native.js";

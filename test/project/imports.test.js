@@ -1,4 +1,4 @@
-// The layers, read from the compiled JavaScript: an import of a type alone costs a user nothing, and may point either way.
+// The order of the layers, and what each entry point brings in. Biome looks for circles.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
@@ -8,12 +8,18 @@ import { ROOT } from "../support/workspace.js";
 /** Lowest first. A module imports from its own layer and those before it. */
 const LAYERS = [
   ["bindings", /^bindings\//],
-  ["shared helpers", /^src\/(?!(openssl|api|index|sys)\.js)[^/]+$/],
+  ["core", /^src\/core\//],
   ["x509", /^src\/x509\//],
-  ["tls", /^src\/tls\//],
+  ["input", /^src\/input\//],
+  ["verify", /^src\/verify\//],
+  ["the engine", /^src\/tls\/engine\//],
+  ["connections and contexts", /^src\/tls\/(connection|context|pair)\.js$/],
+  ["features", /^src\/tls\/features\//],
+  ["sessions", /^src\/tls\/sessions\//],
+  ["the two roles, and the making of a context", /^src\/tls\/(client|server|options|configure|types)\.js$/],
   ["the instance", /^src\/openssl\.js$/],
   ["streams", /^src\/streams\//],
-  ["entry points", /^(binaries\.js|src\/((api|index|sys)\.js|entry\/(?!.*testing).*|generated\/.*))$/],
+  ["entry points", /^(binaries\.js|src\/((index|sys)\.js|entry\/(?!.*testing).*|generated\/.*))$/],
   ["node", /^src\/node\//],
   ["testing", /^src\/(testing\/|entry\/.*testing)/],
   ["cli", /^src\/cli\//],
@@ -30,8 +36,8 @@ const sources = new Map(
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
 /** Paths within dist/, and other specifiers as they are written. */
-const importsOf = (path) =>
-  [...sources.get(path).matchAll(IMPORT)]
+const importsOf = (path, text = sources.get(path)) =>
+  [...text.matchAll(IMPORT)]
     .map((match) => match.findLast(Boolean))
     .map((specifier) => (specifier.startsWith(".") ? posix.join(posix.dirname(path), specifier) : specifier));
 
@@ -56,6 +62,18 @@ test("imports point one way", () => {
   const inner = edges.filter(({ to }) => sources.has(to));
   assert.ok(inner.some(({ from, to }) => from.startsWith("src/tls/") && to.startsWith("src/x509/")));
   assert.deepEqual(shown(inner.filter(({ from, to }) => layerOf(to) > layerOf(from))), []);
+});
+
+test("imports of types point the same way", () => {
+  const compiled = (path) => path.replace(/\.ts$/, ".js");
+  const all = ["src", "bindings"]
+    .flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((path) => posix.join(folder, path)))
+    .filter((path) => sources.has(compiled(path)))
+    .flatMap((path) =>
+      importsOf(path, readFileSync(join(ROOT, path), "utf8")).map((to) => ({ from: compiled(path), to })),
+    );
+  assert.ok(all.length > edges.length);
+  assert.deepEqual(shown(all.filter(({ from, to }) => sources.has(to) && layerOf(to) > layerOf(from))), []);
 });
 
 test("the package depends on no other", () => {

@@ -1,9 +1,9 @@
 /** From an engine's name on the command line to the engine. */
 import { OpenSSLError } from "../../../bindings/errors.js";
+import { quote } from "../../core/errors.js";
 import { bundledUrl } from "../../entry/bundled.js";
-import { quote } from "../../errors.js";
 import { type Engine, nodeTlsEngine, programEngine, wasmEngine } from "../../testing/node.js";
-import { UsageError } from "../command.js";
+import { UsageError } from "../arguments.js";
 import { readWasm } from "../files.js";
 import { shellWords } from "../shell.js";
 

@@ -1,6 +1,6 @@
-import { InputError, quote } from "../../errors.js";
+import { InputError, quote } from "../../core/errors.js";
 import { parseHost } from "../../x509/host.js";
-import { UsageError } from "../command.js";
+import { UsageError } from "../arguments.js";
 
 export interface Address {
   host: string;

@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import * as C from "../../../bindings/generated/constants.js";
-import { TlsError } from "../../errors.js";
 import { connect, systemRoots, type TlsSocket } from "../../node/index.js";
+import { TlsError } from "../../tls/engine/tls-error.js";
 import type { Certificate } from "../../x509/certificate.js";
-import type { Arguments } from "../arguments.js";
-import { type Command, EXIT, UnreachableError, UsageError } from "../command.js";
+import { type Arguments, UsageError } from "../arguments.js";
+import { type Command, EXIT, UnreachableError } from "../command.js";
 import { reasonOf, startOpenSSL } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { type Address, addressText, hostOf, parseAddress } from "./address.js";

@@ -1,14 +1,13 @@
 /** The flags that `connect` and `serve` share, and the context made from them. */
 import { appendFileSync } from "node:fs";
 import * as C from "../../../bindings/generated/constants.js";
-import { InputError, printable, quote } from "../../errors.js";
+import { InputError, printable, quote } from "../../core/errors.js";
+import type { Input } from "../../input/index.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
 import type { ContextOptions, Version } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
-import type { Input } from "../../x509/input.js";
-import { type Arguments, type FlagGroups, type Flags, suggestion } from "../arguments.js";
-import { UsageError } from "../command.js";
+import { type Arguments, type FlagGroups, type Flags, suggestion, UsageError } from "../arguments.js";
 import { PASS_FLAG, readBytes, readPassphrase, readTrustFile, reasonOf, WASM_FLAG } from "../files.js";
 import type { Terminal } from "../terminal.js";
 import { SWITCHES, switchFlags } from "../verify/parameters.js";

@@ -1,10 +1,10 @@
 /** Tells what happens on one connection, as text or as a line of JSON for each event. */
-import { constantName } from "../../error-queue.js";
-import { TlsError } from "../../errors.js";
+import { constantName } from "../../core/error-queue.js";
 import type { ConnectionInfo } from "../../streams/info.js";
+import { TlsError } from "../../tls/engine/tls-error.js";
+import type { VerifyStore } from "../../tls/types.js";
+import { type Circumstances, type Explanation, explain } from "../../verify/explain.js";
 import type { Certificate } from "../../x509/certificate.js";
-import { type Circumstances, type Explanation, explain } from "../../x509/explain.js";
-import type { VerifyStore } from "../../x509/verification.js";
 import { printChain, printExplanations } from "../chain.js";
 import type { Printer, Span } from "../terminal.js";
 

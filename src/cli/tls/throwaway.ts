@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { InputError } from "../../errors.js";
+import { InputError } from "../../core/errors.js";
 import type { OpenSSL } from "../../openssl.js";
 import { createPki, type Issued } from "../../testing/certificates/index.js";
 import { reasonOf } from "../files.js";

@@ -1,10 +1,10 @@
 /** One run of `X509_verify_cert`, with what `openssl verify` would print about it. */
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr } from "../../../bindings/types.js";
-import type { Scope } from "../../scope.js";
+import type { Scope } from "../../core/scope.js";
+import { membersOf, newStoreContext } from "../../verify/verification.js";
 import { LazyCertificate } from "../../x509/certificate.js";
 import { range } from "../../x509/fields.js";
-import { membersOf, newStoreContext } from "../../x509/verification.js";
 import { subjectText } from "./names.js";
 
 type StoreContext = Ptr<"X509_STORE_CTX">;

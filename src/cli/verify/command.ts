@@ -1,7 +1,7 @@
 import type { Ptr } from "../../../bindings/types.js";
-import { InputError, quote } from "../../errors.js";
-import { Scope, scoped } from "../../scope.js";
-import { readCertificates, readCrls } from "../../x509/input.js";
+import { InputError, quote } from "../../core/errors.js";
+import { Scope, scoped } from "../../core/scope.js";
+import { readCertificates, readCrls } from "../../input/index.js";
 import type { Arguments } from "../arguments.js";
 import { type Command, EXIT } from "../command.js";
 import { PASS_FLAG, readBytes, readPassphrase, readStdin, startOpenSSL, WASM_FLAG, withOwnAdvice } from "../files.js";

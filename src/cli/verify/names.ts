@@ -1,9 +1,9 @@
 /** `-nameopt`, as in openssl-namedisplay-options(1). */
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr } from "../../../bindings/types.js";
-import { printable, quote } from "../../errors.js";
-import type { Scope } from "../../scope.js";
-import { UsageError } from "../command.js";
+import { printable, quote } from "../../core/errors.js";
+import type { Scope } from "../../core/scope.js";
+import { UsageError } from "../arguments.js";
 
 const EVERYTHING = -1;
 

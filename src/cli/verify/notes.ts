@@ -1,7 +1,7 @@
 /** The ways in which `openssl verify` does something else than people take it to. */
 import { isIP } from "node:net";
 import { X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY } from "../../../bindings/generated/constants.js";
-import { sameBytes } from "../../bytes.js";
+import { sameBytes } from "../../core/bytes.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import type { Arguments } from "../arguments.js";
 import { listFolder } from "../files.js";

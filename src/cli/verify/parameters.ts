@@ -1,11 +1,10 @@
 /** The flags of openssl-verification-options(1), which fill an X509_VERIFY_PARAM in the order given. */
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr } from "../../../bindings/types.js";
-import { quote } from "../../errors.js";
-import type { Scope } from "../../scope.js";
+import { quote } from "../../core/errors.js";
+import type { Scope } from "../../core/scope.js";
 import { range } from "../../x509/fields.js";
-import type { Arguments, Flags } from "../arguments.js";
-import { UsageError } from "../command.js";
+import { type Arguments, type Flags, UsageError } from "../arguments.js";
 
 type Parameters = Ptr<"X509_VERIFY_PARAM">;
 

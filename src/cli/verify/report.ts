@@ -1,7 +1,7 @@
 /** The three forms of a result: that of `openssl verify`, `-explain` and `-json`. */
-import { constantName } from "../../error-queue.js";
+import { constantName } from "../../core/error-queue.js";
+import { type Explanation, explain, type Terms } from "../../verify/explain.js";
 import { type Certificate, certificatesOf } from "../../x509/certificate.js";
-import { type Explanation, explain, type Terms } from "../../x509/explain.js";
 import type { Arguments } from "../arguments.js";
 import { printChain, printExplanations } from "../chain.js";
 import type { Terminal } from "../terminal.js";

@@ -2,8 +2,8 @@
 import { MBSTRING_UTF8, X509_CRL_VERSION_2, X509_VERSION_3 } from "../../../bindings/generated/constants.js";
 import { toUtf8 } from "../../../bindings/heap.js";
 import type { Ptr } from "../../../bindings/types.js";
-import { inputRefused } from "../../error-queue.js";
-import type { Scope } from "../../scope.js";
+import { inputRefused } from "../../core/error-queue.js";
+import type { Scope } from "../../core/scope.js";
 import { digestFor } from "./keys.js";
 
 export interface Signer {

@@ -1,8 +1,8 @@
 import { fromUtf8 } from "../../../bindings/heap.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
-import { inputRefused } from "../../error-queue.js";
-import { InputError, quote } from "../../errors.js";
-import type { Scope } from "../../scope.js";
+import { inputRefused } from "../../core/error-queue.js";
+import { InputError, quote } from "../../core/errors.js";
+import type { Scope } from "../../core/scope.js";
 
 /** OpenSSL would spend hours making a larger key, and then refuse it. */
 const MAX_RSA_BITS = 16384;

@@ -1,11 +1,11 @@
 /** A certificate authority for tests: roots, intermediates, leaves and CRLs, in a line each. */
 import type { Runtime } from "../../../bindings/runtime.js";
-import { toHex } from "../../bytes.js";
+import { toHex } from "../../core/bytes.js";
+import { aDate, aString, type Check, checkOptions, expect, listOf, recordOf, type Schema } from "../../core/options.js";
+import { apiCall, type Scope } from "../../core/scope.js";
+import { readCertificates, readKey } from "../../input/index.js";
 import type { OpenSSL } from "../../openssl.js";
-import { aDate, aString, type Check, checkOptions, expect, listOf, recordOf, type Schema } from "../../options.js";
-import { apiCall, type Scope } from "../../scope.js";
 import { Certificate, decodeX509 } from "../../x509/certificate.js";
-import { readCertificates, readKey } from "../../x509/input.js";
 import { encodeCertificate, encodeCrl, type Signer } from "./encode.js";
 import { generateKey, keyToPem } from "./keys.js";
 

@@ -1,6 +1,6 @@
 /** Finds the first point at which two traces part. */
-import { InputError } from "../../errors.js";
-import { aString, checkOptions, listOf } from "../../options.js";
+import { InputError } from "../../core/errors.js";
+import { aString, checkOptions, listOf } from "../../core/options.js";
 import { isObject, quote } from "../scenario/shape.js";
 import type { StepName } from "../scenario/types.js";
 import { expandParts, type Part, type PartName, ROLES, readPart, type Trace, type WireRecord } from "../trace.js";

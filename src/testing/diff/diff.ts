@@ -1,7 +1,7 @@
 /** Runs scenarios on two engines and collects where they part. */
 import { isBytes } from "../../../bindings/errors.js";
-import { InputError } from "../../errors.js";
-import { aBoolean, aFunction, aString, checkOptions, expect, listOf, type Schema } from "../../options.js";
+import { InputError } from "../../core/errors.js";
+import { aBoolean, aFunction, aString, checkOptions, expect, listOf, type Schema } from "../../core/options.js";
 import { runEngine } from "../run.js";
 import { parseScenario } from "../scenario/parse.js";
 import { fail, isBadScenario } from "../scenario/shape.js";

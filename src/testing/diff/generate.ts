@@ -1,6 +1,6 @@
 /** Makes scenarios from a seed. Certificates come from a small set of descriptions, so that most are made only once. */
 
-import { checkOptions, expect, listOf, oneOf } from "../../options.js";
+import { checkOptions, expect, listOf, oneOf } from "../../core/options.js";
 import type { Version } from "../../tls/types.js";
 import type { CallbackRule, DescribedCrl, Role, Scenario, SideSettings, Step } from "../scenario/types.js";
 import { ROLES } from "../trace.js";

@@ -1,5 +1,5 @@
 /** A report as text. */
-import { printable } from "../../errors.js";
+import { printable } from "../../core/errors.js";
 import { type Part, SIDE_FIELDS } from "../trace.js";
 import { describeDifference } from "./compare.js";
 import type { DiffReport } from "./diff.js";

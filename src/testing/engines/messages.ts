@@ -1,6 +1,6 @@
 /** Names the messages and splits the records that a connection sends. */
 import { SSL3_RT_ALERT, SSL3_RT_CHANGE_CIPHER_SPEC, SSL3_RT_HANDSHAKE } from "../../../bindings/generated/constants.js";
-import { toHex } from "../../bytes.js";
+import { toHex } from "../../core/bytes.js";
 import type { ProtocolMessage } from "../../tls/types.js";
 import type { Role } from "../scenario/types.js";
 import type { Message, WireRecord } from "../trace.js";

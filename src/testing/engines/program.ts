@@ -1,8 +1,8 @@
 /** An engine in another process, which speaks JSON lines. docs/differential-testing.md has the protocol. */
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import type { Readable, Writable } from "node:stream";
-import { InputError, printable } from "../../errors.js";
-import { anInteger, aString, checkOptions, listOf } from "../../options.js";
+import { InputError, printable } from "../../core/errors.js";
+import { anInteger, aString, checkOptions, listOf } from "../../core/options.js";
 import { engineError } from "../run.js";
 import { isObject, quote } from "../scenario/shape.js";
 import { type Engine, type EngineResult, expandParts } from "../trace.js";

@@ -1,12 +1,12 @@
 /** One side of a scenario on this library, through its public API, with a record of what it sees. */
 import { fromUtf8 } from "../../../bindings/heap.js";
-import { concat } from "../../bytes.js";
-import { TlsError } from "../../errors.js";
+import { concat } from "../../core/bytes.js";
 import type { OpenSSL } from "../../openssl.js";
+import { createContext } from "../../tls/configure.js";
 import type { Connection } from "../../tls/connection.js";
-import { Context } from "../../tls/context.js";
-import type { ContextOptions } from "../../tls/types.js";
-import type { VerifyStore } from "../../x509/verification.js";
+import type { Context } from "../../tls/context.js";
+import { TlsError } from "../../tls/engine/tls-error.js";
+import type { ContextOptions, VerifyStore } from "../../tls/types.js";
 import type { CallbackRule, ResolvedSide, Role } from "../scenario/types.js";
 import type { CallbackCall, Message, SideTrace } from "../trace.js";
 import { describeMessage } from "./messages.js";
@@ -61,7 +61,7 @@ export class Side {
         if (described) onSent(described);
       },
     };
-    this.#context = Context.create(openssl.runtime, options, { plain: true });
+    this.#context = createContext(openssl.runtime, options, { plain: true });
   }
 
   get connection(): Connection {

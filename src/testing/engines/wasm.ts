@@ -1,9 +1,9 @@
 /** This library as an engine. */
 import { toUtf8 } from "../../../bindings/heap.js";
 import type { WasmSource } from "../../../bindings/loader.js";
-import { InputError } from "../../errors.js";
+import { InputError } from "../../core/errors.js";
+import { anything, aString, checkOptions } from "../../core/options.js";
 import type { Init } from "../../openssl.js";
-import { anything, aString, checkOptions } from "../../options.js";
 import { type ReplayInstance, startInstance } from "../instance.js";
 import type { ResolvedScenario, Role, Step } from "../scenario/types.js";
 import {

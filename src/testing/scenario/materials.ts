@@ -1,6 +1,6 @@
 /** Makes the certificates and CRLs that scenarios describe. Each depends on its description alone, so it is kept. */
-import { apiCall } from "../../scope.js";
-import { readCrls, readKey } from "../../x509/input.js";
+import { apiCall } from "../../core/scope.js";
+import { readCrls, readKey } from "../../input/index.js";
 import { createPki, type Issued, type Pki } from "../certificates/index.js";
 import { keyToPem } from "../certificates/keys.js";
 import type { ReplayInstance } from "../instance.js";

@@ -1,9 +1,9 @@
 /** From a scenario as it is written to what an engine gets. */
 import { SSL_VERIFY_NONE, SSL_VERIFY_PEER } from "../../../bindings/generated/constants.js";
-import { InputError } from "../../errors.js";
+import { InputError } from "../../core/errors.js";
+import { withCrlChecks } from "../../verify/trust.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { parseHost } from "../../x509/host.js";
-import { withCrlChecks } from "../../x509/trust.js";
 import type { MadeCertificate, Materials } from "./materials.js";
 import { constantValue } from "./parse.js";
 import { fail, member } from "./shape.js";

@@ -1,6 +1,6 @@
 /** Small checkers for JSON, whose errors say where the fault is and what would be right. */
 import { kindOf, OpenSSLError } from "../../../bindings/errors.js";
-import { printable } from "../../errors.js";
+import { printable } from "../../core/errors.js";
 
 export type Check = (value: unknown, path: string) => void;
 
