@@ -1,23 +1,18 @@
 /** From the options of `connect`, `createServer` and `wrapSocket` to a context. */
-import { readFileSync } from "node:fs";
 import { InputError } from "../core/errors.js";
-import { bundledUrl } from "../entry/bundled.js";
-import { initSync, type OpenSSL } from "../openssl.js";
 import type { Context } from "../tls/context.js";
 import { sniOptions } from "../tls/features/sni.js";
 import { checkContextOptions } from "../tls/options.js";
 import type { ContextOptions, Role } from "../tls/types.js";
+import { sharedInstance } from "./instance.js";
 import { ALIASES, checkAgreement, type SecureOptions, secureSchema, toContextOptions } from "./options.js";
 import { systemRoots } from "./roots.js";
-
-let shared: OpenSSL | undefined;
 
 /**
  * `createContext` on the instance that this module starts when it is first needed, with the defaults of `node:tls`:
  * TLS 1.2 or later, and for a client the roots of `systemRoots()`.
  */
 export function createContext(options: ContextOptions): Context {
-  shared ??= initSync({ wasm: readFileSync(bundledUrl()) });
   const checked = checkContextOptions(options);
   if (checked.role === "client" && checked.trust === undefined) checked.trust = systemRoots();
   if (!Object.keys(checked.config ?? {}).some((command) => /^minprotocol$/i.test(command))) {
@@ -25,7 +20,7 @@ export function createContext(options: ContextOptions): Context {
       throw new InputError("minVersion", "is TLSv1.2 by default, which is above maxVersion: give it too");
     checked.minVersion ??= "TLSv1.2";
   }
-  return shared.createContext(checked);
+  return sharedInstance().createContext(checked);
 }
 
 /** These may stand beside `context`, if they agree with it. */

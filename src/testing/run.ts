@@ -1,6 +1,6 @@
 /** Runs an engine, and holds it to what it declared. */
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
-import { isObject } from "./scenario/shape.js";
+import { isRecord } from "../core/checks.js";
 import type { ResolvedScenario } from "./scenario/types.js";
 import { type Engine, expandParts, readPart, type StepTrace, type Trace } from "./trace.js";
 
@@ -16,9 +16,9 @@ export function checkEngine(engine: Engine): Engine {
 }
 
 function isWire(wire: unknown): boolean {
-  const isRecord = (record: unknown) =>
-    isObject(record) && typeof record.hex === "string" && !/[^0-9a-f]/.test(record.hex);
-  return Array.isArray(wire) && wire.every(isRecord);
+  const isHex = (record: unknown) =>
+    isRecord(record) && typeof record.hex === "string" && !/[^0-9a-f]/.test(record.hex);
+  return Array.isArray(wire) && wire.every(isHex);
 }
 
 export async function runEngine(engine: Engine, scenario: ResolvedScenario): Promise<Trace | { unsupported: string }> {
@@ -26,10 +26,10 @@ export async function runEngine(engine: Engine, scenario: ResolvedScenario): Pro
   const reports = expandParts(engine.reports);
   // A copy, so that one engine can't change what the other gets.
   const result: unknown = await engine.run(structuredClone(scenario));
-  if (!isObject(result)) throw engineError(name, `answered with ${kindOf(result)}, not { steps } or { unsupported }`);
+  if (!isRecord(result)) throw engineError(name, `answered with ${kindOf(result)}, not { steps } or { unsupported }`);
   if (typeof result.unsupported === "string") return { unsupported: result.unsupported };
   const given = result.steps as StepTrace[];
-  if (!Array.isArray(given) || given.length < 1 || given.length > scenario.steps.length || !given.every(isObject))
+  if (!Array.isArray(given) || given.length < 1 || given.length > scenario.steps.length || !given.every(isRecord))
     throw engineError(name, `must answer with "steps", a list of 1 to ${scenario.steps.length} objects`);
 
   const steps = scenario.steps.slice(0, given.length).map((planned, index) => {

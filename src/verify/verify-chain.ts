@@ -80,24 +80,24 @@ const schema: Schema<ChainOptions> = {
 
 type Parameters = Ptr<"X509_VERIFY_PARAM"> | null;
 
-function setPurpose(scope: Scope, parameters: Parameters, purpose: string): void {
+export const purposeNames = ({ sys }: Scope): string[] =>
+  range(sys.X509_PURPOSE_get_count(), (index) => sys.X509_PURPOSE_get0_sname(sys.X509_PURPOSE_get0(index)) ?? "");
+
+/** `name` is one of `purposeNames`. */
+export function setPurpose(scope: Scope, parameters: Parameters, name: string): void {
   const { sys } = scope;
-  const names = range(
-    sys.X509_PURPOSE_get_count(),
-    (index) => sys.X509_PURPOSE_get0_sname(sys.X509_PURPOSE_get0(index)) ?? "",
-  );
-  oneOf(...names)(purpose, "purpose");
-  const id = sys.X509_PURPOSE_get_id(sys.X509_PURPOSE_get0(names.indexOf(purpose)));
-  scope.must(sys.X509_VERIFY_PARAM_set_purpose(parameters, id));
+  const purpose = sys.X509_PURPOSE_get0(purposeNames(scope).indexOf(name));
+  scope.must(sys.X509_VERIFY_PARAM_set_purpose(parameters, sys.X509_PURPOSE_get_id(purpose)));
 }
 
-function addPolicy(scope: Scope, parameters: Parameters, oid: string): void {
+/** Returns false if `oid` isn't one. */
+export function addPolicy(scope: Scope, parameters: Parameters, oid: string): boolean {
   const { sys } = scope;
   const policy = sys.OBJ_txt2obj(oid, 0);
-  if (!policy) throw inputRefused(sys, "policies", () => `${quote(oid)} is not an OID`);
+  if (!policy) return false;
   const added = sys.X509_VERIFY_PARAM_add0_policy(parameters, policy);
   if (!added) sys.ASN1_OBJECT_free(policy);
-  scope.must(added);
+  return scope.must(added) > 0;
 }
 
 /** The settings go on the store, as `openssl verify` puts them, so that a purpose also picks its trust setting. */
@@ -108,13 +108,15 @@ function makeStore(scope: Scope, options: ChainOptions): [Ptr<"X509_STORE">, byt
   const { flags, bytes } = fillStore(scope, store, options);
   // Adding a policy doesn't turn policy checking on, though `openssl verify -policy` is documented to.
   sys.X509_VERIFY_PARAM_set_flags(parameters, options.policies?.length ? flags | X509_V_FLAG_POLICY_CHECK : flags);
-  for (const oid of options.policies ?? []) addPolicy(scope, parameters, oid);
+  for (const oid of options.policies ?? [])
+    if (!addPolicy(scope, parameters, oid)) throw inputRefused(sys, "policies", () => `${quote(oid)} is not an OID`);
   if (options.depth !== undefined) sys.X509_VERIFY_PARAM_set_depth(parameters, options.depth);
   if (options.authLevel !== undefined) sys.X509_VERIFY_PARAM_set_auth_level(parameters, options.authLevel);
   if (options.time) sys.X509_VERIFY_PARAM_set_time(parameters, Math.floor(Number(options.time) / 1000));
   if (options.host !== undefined) requireHost(scope, parameters, parseHost(options.host));
   if (options.hostFlags !== undefined) sys.X509_VERIFY_PARAM_set_hostflags(parameters, options.hostFlags);
-  if (options.purpose !== undefined) setPurpose(scope, parameters, options.purpose);
+  if (options.purpose !== undefined)
+    setPurpose(scope, parameters, oneOf(...purposeNames(scope))(options.purpose, "purpose") as string);
   return [store, bytes];
 }
 

@@ -5,7 +5,7 @@ import { InputError, printable, quote } from "../../core/errors.js";
 import type { Input } from "../../input/index.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
-import type { ContextOptions, Version } from "../../tls/types.js";
+import type { ContextOptions } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { type Arguments, type FlagGroups, type Flags, suggestion, UsageError } from "../arguments.js";
 import { PASS_FLAG, readBytes, readPassphrase, readTrustFile, reasonOf, WASM_FLAG } from "../files.js";
@@ -28,6 +28,15 @@ export const CHECK_FLAGS: Flags = {
   ...switchFlags(CHECKS),
 };
 
+/** Flags whose text goes to an option of the library as it is, which checks it. */
+const PLAIN_FLAGS: [option: keyof ContextOptions, flag: string, value: string, help: string][] = [
+  ["minVersion", "min_protocol", "NAME", "The oldest version: TLSv1, TLSv1.1, TLSv1.2 or TLSv1.3"],
+  ["maxVersion", "max_protocol", "NAME", "The newest version"],
+  ["ciphers", "cipher", "LIST", "Ciphers for TLS 1.2 and below"],
+  ["ciphersuites", "ciphersuites", "LIST", "Ciphers for TLS 1.3"],
+  ["groups", "groups", "LIST", "Key exchange groups, such as X25519:P-256"],
+];
+
 export const CONTEXT_FLAGS: FlagGroups = {
   "Own certificate": {
     "cert FILE": "The certificate and its intermediates, with or without the key, or a PKCS#12 file",
@@ -37,11 +46,7 @@ export const CONTEXT_FLAGS: FlagGroups = {
   Protocol: {
     tls1_2: "Use TLS 1.2 only",
     tls1_3: "Use TLS 1.3 only",
-    "min_protocol NAME": "The oldest version: TLSv1, TLSv1.1, TLSv1.2 or TLSv1.3",
-    "max_protocol NAME": "The newest version",
-    "cipher LIST": "Ciphers for TLS 1.2 and below",
-    "ciphersuites LIST": "Ciphers for TLS 1.3",
-    "groups LIST": "Key exchange groups, such as X25519:P-256",
+    ...Object.fromEntries(PLAIN_FLAGS.map(([, flag, value, help]) => [`${flag} ${value}`, help])),
     "alpn NAMES": "Application protocols, such as h2,http/1.1",
     "keylogfile FILE": "Append the connections' secrets to this file, for Wireshark",
     "timeout SECONDS": "How long a handshake may take: 30 by default, and 0 for ever",
@@ -58,16 +63,8 @@ export const OLD_HABITS: Record<string, string> = {
 
 /** The flag behind each of the library's options. */
 const FLAG_OF: Record<string, string> = {
-  cert: "cert",
-  key: "key",
-  trust: "CAfile",
-  crls: "CRLfile",
-  minVersion: "min_protocol",
-  maxVersion: "max_protocol",
-  ciphers: "cipher",
-  ciphersuites: "ciphersuites",
-  groups: "groups",
-  alpn: "alpn",
+  ...{ cert: "cert", key: "key", trust: "CAfile", crls: "CRLfile", alpn: "alpn" },
+  ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, flag])),
 };
 
 export const modeNames = (mode: number): string[] =>
@@ -125,11 +122,8 @@ export function contextOptions(
     passphrase,
     trust: read("CAfile", (path) => readTrustFile(runtime, path, passphrase)),
     crls: read("CRLfile"),
-    minVersion: only ?? (args.get("min_protocol") as Version | undefined),
-    maxVersion: only ?? (args.get("max_protocol") as Version | undefined),
-    ciphers: args.get("cipher"),
-    ciphersuites: args.get("ciphersuites"),
-    groups: args.get("groups"),
+    ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, args.get(flag)])),
+    ...(only && { minVersion: only, maxVersion: only }),
     alpn: args.list("alpn"),
     onKeylog: keylog === undefined ? undefined : keyLogger(keylog),
     verify: {

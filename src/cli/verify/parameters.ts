@@ -3,7 +3,7 @@ import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { quote } from "../../core/errors.js";
 import type { Scope } from "../../core/scope.js";
-import { range } from "../../x509/fields.js";
+import { addPolicy, purposeNames, setPurpose } from "../../verify/verify-chain.js";
 import { type Arguments, type Flags, UsageError } from "../arguments.js";
 
 type Parameters = Ptr<"X509_VERIFY_PARAM">;
@@ -67,14 +67,6 @@ function setLevel(name: string, text: string, set: (level: number) => void): voi
   if (level >= 0) set(level);
 }
 
-function setPurpose({ sys }: Scope, parameters: Parameters, name: string): boolean {
-  const purposes = range(sys.X509_PURPOSE_get_count(), sys.X509_PURPOSE_get0);
-  const names = purposes.map((purpose) => sys.X509_PURPOSE_get0_sname(purpose));
-  const purpose = purposes[names.indexOf(name)];
-  if (!purpose) throw new UsageError(`Invalid purpose ${quote(name)}: it must be one of ${names.join(", ")}`);
-  return sys.X509_VERIFY_PARAM_set_purpose(parameters, sys.X509_PURPOSE_get_id(purpose)) > 0;
-}
-
 /** Returns `false` if OpenSSL refuses the value. */
 function set(scope: Scope, parameters: Parameters, name: string, value: string): boolean {
   const { sys } = scope;
@@ -82,7 +74,10 @@ function set(scope: Scope, parameters: Parameters, name: string, value: string):
   if (value === "" && /^verify_(hostname|email)$/.test(name)) throw new UsageError(`-${name} must not be empty`);
   switch (name) {
     case "purpose":
-      return setPurpose(scope, parameters, value);
+      if (!purposeNames(scope).includes(value))
+        throw new UsageError(`Invalid purpose ${quote(value)}: it must be one of ${purposeNames(scope).join(", ")}`);
+      setPurpose(scope, parameters, value);
+      break;
     case "verify_hostname":
       return sys.X509_VERIFY_PARAM_set1_host(parameters, value, 0) > 0;
     case "verify_email":
@@ -93,10 +88,8 @@ function set(scope: Scope, parameters: Parameters, name: string, value: string):
       const defaults = sys.X509_VERIFY_PARAM_lookup(value);
       return defaults !== null && sys.X509_VERIFY_PARAM_set1(parameters, defaults) > 0;
     }
-    case "policy": {
-      const policy = sys.OBJ_txt2obj(value, 0);
-      return policy !== null && sys.X509_VERIFY_PARAM_add0_policy(parameters, policy) > 0;
-    }
+    case "policy":
+      return addPolicy(scope, parameters, value);
     case "verify_depth":
       setLevel(name, value, (depth) => sys.X509_VERIFY_PARAM_set_depth(parameters, depth));
       break;

@@ -6,7 +6,7 @@ import type { Ptr } from "../../../bindings/types.js";
 import { inputRefused } from "../../core/error-queue.js";
 import { InputError } from "../../core/errors.js";
 import { type Scope, scoped } from "../../core/scope.js";
-import { type Input, readCrls, readTrust } from "../../input/index.js";
+import { type Input, readTrust } from "../../input/index.js";
 import { platformRoots } from "../../node/roots.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import type { Arguments } from "../arguments.js";
@@ -19,17 +19,8 @@ const DEFAULT_FOLDER = "/etc/ssl/certs";
 type Anchors = ReturnType<typeof readTrust>;
 
 /** Unlike the library's `trust`, OpenSSL's trust files may hold nothing but CRLs. */
-function readAnchors(scope: Scope, label: string, input: Input): Anchors {
-  try {
-    return readTrust(scope, label, input);
-  } catch (error) {
-    try {
-      return { anchors: [], crls: readCrls(scope, label, input) };
-    } catch {
-      throw error;
-    }
-  }
-}
+const readAnchors = (scope: Scope, label: string, input: Input): Anchors =>
+  readTrust(scope, label, input, { crlsAlone: true });
 
 /** For a file that wasn't named on the command line, and that OpenSSL would pass over in silence. */
 function readOrWarn({ err }: Terminal, read: () => Anchors): Anchors {

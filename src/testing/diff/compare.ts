@@ -1,7 +1,9 @@
 /** Finds the first point at which two traces part. */
+
+import { isRecord } from "../../core/checks.js";
 import { InputError } from "../../core/errors.js";
 import { aString, checkOptions, listOf } from "../../core/options.js";
-import { isObject, quote } from "../scenario/shape.js";
+import { quote } from "../scenario/shape.js";
 import type { StepName } from "../scenario/types.js";
 import { expandParts, type Part, type PartName, ROLES, readPart, type Trace, type WireRecord } from "../trace.js";
 
@@ -33,7 +35,7 @@ function compareValues(a: unknown, b: unknown, path: string): Place | undefined 
     }
     return undefined;
   }
-  if (isObject(a) && isObject(b)) {
+  if (isRecord(a) && isRecord(b)) {
     for (const key of Object.keys({ ...a, ...b })) {
       const place = compareValues(a[key], b[key], `${path}.${key}`);
       if (place) return place;

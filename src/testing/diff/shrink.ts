@@ -1,5 +1,5 @@
 /** Makes a scenario as small as it can be while something stays true of it. */
-import { isObject } from "../scenario/shape.js";
+import { isRecord } from "../../core/checks.js";
 import type { DescribedCertificate, Scenario } from "../scenario/types.js";
 
 /** Each value that is one removal, or one smaller number, away. The largest removals come first. */
@@ -7,7 +7,7 @@ function* smaller(value: unknown): Generator<unknown> {
   if (Array.isArray(value)) {
     for (let index = value.length - 1; index >= 0; index--) yield value.toSpliced(index, 1);
     for (const [index, item] of value.entries()) for (const less of smaller(item)) yield value.with(index, less);
-  } else if (isObject(value)) {
+  } else if (isRecord(value)) {
     // Backwards, because later fields refer to earlier ones.
     const entries = Object.entries(value).reverse();
     for (const [key] of entries) {

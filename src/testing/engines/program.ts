@@ -1,10 +1,11 @@
 /** An engine in another process, which speaks JSON lines. docs/differential-testing.md has the protocol. */
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import type { Readable, Writable } from "node:stream";
+import { isRecord } from "../../core/checks.js";
 import { InputError, printable } from "../../core/errors.js";
 import { anInteger, aString, checkOptions, listOf } from "../../core/options.js";
 import { engineError } from "../run.js";
-import { isObject, quote } from "../scenario/shape.js";
+import { quote } from "../scenario/shape.js";
 import { type Engine, type EngineResult, expandParts } from "../trace.js";
 
 export interface ProgramOptions {
@@ -77,7 +78,7 @@ class Program {
     } catch {
       // Reported below, with the line.
     }
-    if (isObject(value)) return value;
+    if (isRecord(value)) return value;
     throw engineError(
       this.#name,
       `wrote ${quote(line.slice(0, 80))}, not a JSON object. Logs belong on standard error`,

@@ -1,15 +1,16 @@
 /** Checks that a value is a scenario. */
 import { isBytes } from "../../../bindings/errors.js";
 import * as constants from "../../../bindings/generated/constants.js";
+import { type Check, isRecord } from "../../core/checks.js";
+import { VERSION_NAMES } from "../../tls/features/protocol.js";
 import { ROLES } from "../trace.js";
 import { readJson } from "./json.js";
 import {
-  boolean,
-  type Check,
+  aBoolean,
+  anInteger,
+  anObject,
   expect,
   fail,
-  integer,
-  isObject,
   listOf,
   mapOf,
   member,
@@ -22,7 +23,6 @@ import { isOnTheClock, parseTime } from "./time.js";
 import type { DescribedCertificate, Scenario, StepName } from "./types.js";
 
 const MAX_SEND_LENGTH = 2 ** 22;
-const MAX_INT = 2 ** 31 - 1;
 
 export function constantValue(name: string): number {
   return (constants as Record<string, unknown>)[name] as number;
@@ -37,9 +37,9 @@ const time = expect(
   'a day or a time with its zone, from 1970 to 9999, such as "2025-01-31" or "2025-01-31T12:00:00Z"',
   (value) => typeof value === "string" && isOnTheClock(Number(parseTime(value)) / 1000),
 );
-const role = oneOf(ROLES);
-const version = oneOf(["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"]);
-const depth = integer(0, MAX_INT);
+const role = oneOf(...ROLES);
+const version = oneOf(...VERSION_NAMES);
+const depth = anInteger(0);
 const verifyError = constant(/^X509_V_(OK$|ERR_)/, "X509_V_ERR_CERT_HAS_EXPIRED");
 
 function orNull(check: Check): Check {
@@ -48,9 +48,9 @@ function orNull(check: Check): Check {
 
 const rule = object(
   {
-    when: object({ preverifyOk: boolean, depth, minDepth: depth, error: verifyError }),
+    when: object({ preverifyOk: aBoolean, depth, minDepth: depth, error: verifyError }),
     setError: verifyError,
-    return: boolean,
+    return: aBoolean,
   },
   ["return"],
 );
@@ -65,27 +65,29 @@ const hostFlags = listOf(constant(/^X509_CHECK_FLAG_/, "X509_CHECK_FLAG_NO_WILDC
 
 const STEP_FIELDS: Record<StepName, Record<string, Check>> = {
   handshake: {},
-  send: { by: role, text, repeat: integer(1, MAX_SEND_LENGTH) },
+  send: { by: role, text, repeat: anInteger(1, MAX_SEND_LENGTH) },
   requestCertificate: {},
   renegotiate: { by: role },
-  resume: { afterSeconds: integer(0, MAX_INT) },
+  resume: { afterSeconds: anInteger(0) },
   close: { by: role },
 };
 
 const step: Check = (value, path) => {
-  const name = oneOf(Object.keys(STEP_FIELDS));
-  if (!isObject(value)) return name(value, path);
+  const name = oneOf(...Object.keys(STEP_FIELDS));
+  if (!isRecord(value)) return name(value, path);
   name(value.do, `${path}.do`);
   object({ do: name, ...STEP_FIELDS[value.do as StepName] })(value, path);
 };
 
 function givenOrDescribed(given: Check, described: Check): Check {
-  return (value, path) => (isObject(value) && "pem" in value ? given : described)(value, path);
+  return (value, path) => (isRecord(value) && "pem" in value ? given : described)(value, path);
 }
 
 function nameIn(table: unknown, tableName: string): Check {
-  const names = isObject(table) ? Object.keys(table) : [];
-  return names.length > 0 ? oneOf(names) : (_, path) => fail(path, `needs an entry in "${tableName}", which is empty`);
+  const names = isRecord(table) ? Object.keys(table) : [];
+  return names.length > 0
+    ? oneOf(...names)
+    : (_, path) => fail(path, `needs an entry in "${tableName}", which is empty`);
 }
 
 function scenarioShape(scenario: Record<string, unknown>): Check {
@@ -93,7 +95,7 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
   const names = listOf(name);
   const certificate = object({
     issuer: name,
-    ca: boolean,
+    ca: aBoolean,
     key: text,
     commonName: text,
     altNames: listOf(text),
@@ -101,7 +103,7 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     notAfter: time,
     digest: text,
     extensions: mapOf(orNull(text)),
-    badSignature: boolean,
+    badSignature: aBoolean,
   });
   const crl = object({ issuer: name, revoked: names, thisUpdate: time, nextUpdate: time }, ["issuer"]);
   const side: Record<string, Check> = {
@@ -128,7 +130,7 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
       ...side,
       verify: object({ ...verifyFields, hostFlags }),
       host: orNull(text),
-      postHandshakeAuth: boolean,
+      postHandshakeAuth: aBoolean,
     }),
     server: object({ ...side, clientCAs: names }),
     steps: listOf(step),
@@ -184,7 +186,7 @@ function checkSteps({ steps }: Scenario): void {
 export function parseScenario(input: unknown): Scenario {
   const given = input instanceof ArrayBuffer ? new Uint8Array(input) : input;
   const value = typeof given === "string" || isBytes(given) ? readJson(given) : given;
-  expect("an object", isObject)(value, "the scenario");
+  anObject(value, "the scenario");
   const fields = value as Record<string, unknown>;
   if (fields.version === undefined) fail("scenario.version", 'is missing: add "version": 1');
   expect("1, the only version that this release reads", (number) => number === 1)(fields.version, "scenario.version");

@@ -14,7 +14,8 @@ const VERSIONS = {
   "TLSv1.3": TLS1_3_VERSION,
 };
 
-export const aVersion = oneOf(...Object.keys(VERSIONS));
+export const VERSION_NAMES = Object.keys(VERSIONS);
+const aVersion = oneOf(...VERSION_NAMES);
 export const oldestVersion = ({ sys, ctx }: Setup): number => sys.SSL_CTX_get_min_proto_version(ctx);
 export const newestVersion = ({ sys, ctx }: Setup): number => sys.SSL_CTX_get_max_proto_version(ctx) || TLS1_3_VERSION;
 
