@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The one way to build. docs/building.md describes it; its steps are in native/build/.
+# The one way to build. docs/internals/building.md describes it; its steps are in native/build/.
 set -euo pipefail
 # Loaded before the cd, so that relative paths in variables mean what the caller meant.
 for step in common apt source toolchain openssl link package; do

@@ -1,4 +1,4 @@
-// What is measured, and on whom. docs/performance.md gives the method.
+// What is measured, and on whom. docs/internals/performance.md gives the method.
 
 import { roots } from "libssl-wasm/roots";
 import { createPki } from "libssl-wasm/testing";

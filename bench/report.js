@@ -1,4 +1,4 @@
-// From samples to the Markdown of docs/performance.md.
+// From samples to the Markdown of docs/internals/performance.md.
 import { median } from "./measure.js";
 import { NAMES, RIVALS } from "./plan.js";
 

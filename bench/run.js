@@ -1,4 +1,4 @@
-// `npm run bench`. docs/performance.md gives the method and the options.
+// `npm run bench`. docs/internals/performance.md gives the method and the options.
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, loadavg, type } from "node:os";
@@ -91,7 +91,7 @@ const hasContent = (section) => section.split("\n").length !== 2;
 console.log(Object.values(sections).filter(hasContent).join("\n\n"));
 
 if (options.write) {
-  const page = here("../docs/performance.md");
+  const page = here("../docs/internals/performance.md");
   writeFileSync(page, fillIn(readFileSync(page, "utf8"), sections));
-  writeFileSync(here("../docs/performance.svg"), chart(tables.loopback, samples));
+  writeFileSync(here("../docs/internals/performance.svg"), chart(tables.loopback, samples));
 }

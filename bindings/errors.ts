@@ -13,7 +13,7 @@ export interface OpenSSLErrorOptions {
 /** The base of every error that this library makes. */
 export class OpenSSLError extends Error {
   override name = "OpenSSLError";
-  /** A stable name for the cause. docs/api.md lists them. */
+  /** A stable name for the cause. docs/reference/api.md lists them. */
   readonly code: string;
   /** OpenSSL's whole error queue at the time, oldest first. */
   readonly queue: QueueEntry[];

@@ -21,7 +21,7 @@ const THE_OPTION = "the wasm option";
 const NO_WEBASSEMBLY = "this runtime has no WebAssembly";
 const MOVED =
   "If a bundler or dev server has moved the package's code, copy libssl-wasm/dist/*.wasm there too, or pass the " +
-  "binary's place as init({ wasm }); docs/runtimes.md has a recipe for each";
+  "binary's place as init({ wasm }); docs/guides/runtimes.md has a recipe for each";
 
 export const hasSimd = (): boolean => WebAssembly.validate(Uint8Array.from(SIMD_PROBE));
 

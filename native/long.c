@@ -1,7 +1,7 @@
 /*
  * C's long has 32 bits here and 64 in the native builds that users compare with. Where OpenSSL reads an ASN.1 number
  * into a long, the linker sends it to this file, which answers so that OpenSSL decides as it does natively.
- * docs/bit-exactness.md lists what still differs.
+ * docs/internals/bit-exactness.md lists what still differs.
  */
 #include "long.h"
 

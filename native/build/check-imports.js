@@ -9,6 +9,6 @@ for (const file of process.argv.slice(2)) {
   if (foreign.length === 0) continue;
   console.error(`error: ${basename(file)} couldn't be loaded: it imports ${foreign.join(", ")}.`);
   console.error("  This Emscripten's libc expects that from JavaScript. Define it in native/libc.c,");
-  console.error("  or use a version of Emscripten that docs/building.md names.");
+  console.error("  or use a version of Emscripten that docs/internals/building.md names.");
   process.exit(1);
 }

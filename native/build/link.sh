@@ -7,7 +7,7 @@ STACK_BYTES=$((128 * 1024))
 # At most 2 GiB, so that every pointer is a positive 32-bit number in JavaScript.
 MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
 
-# Calls to these go to the __wrap_ functions in native/. docs/architecture.md gives the reason for each.
+# Calls to these go to the __wrap_ functions in native/. docs/internals/architecture.md gives the reason for each.
 WRAPPED=(ossl_pool_acquire_entropy OSSL_DECODER_CTX_new_for_pkey
   ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
   ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac)

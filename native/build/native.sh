@@ -1,7 +1,7 @@
 # Compiles the same OpenSSL for this machine and links native/oracle/ with it, for differential tests.
 #
 # OpenSSL's generic curve code draws random numbers for blinding that its assembly code doesn't, which shifts every
-# later random byte on the wire. So each wasm binary is compared with its like: see docs/bit-exactness.md.
+# later random byte on the wire. So each wasm binary is compared with its like: see docs/internals/bit-exactness.md.
 
 # These change only how the libraries are packaged. Everything else is OpenSSL's default.
 NATIVE_OPTIONS=(no-shared no-module no-tests no-makedepend)

@@ -1,4 +1,4 @@
-/* What docs/wire-behaviour.md says that the library adds to OpenSSL's defaults. The other files are plain OpenSSL. */
+/* The additions to the defaults that docs/reference/wire-behaviour.md lists. The other files are plain OpenSSL. */
 #include "oracle.h"
 
 #include <limits.h>

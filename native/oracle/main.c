@@ -1,4 +1,4 @@
-/* The JSON-lines protocol of docs/differential-testing.md. */
+/* The JSON-lines protocol of docs/guides/differential-testing.md. */
 #include "oracle.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /*
  * Runs scenarios on native OpenSSL, through its public API. It shares no code with the library that it checks: it
- * follows docs/scenarios.md and docs/wire-behaviour.md.
+ * follows docs/reference/scenarios.md and docs/reference/wire-behaviour.md.
  */
 #ifndef ORACLE_H
 #define ORACLE_H

@@ -1,4 +1,4 @@
-/** The one reader of certificates, keys and CRLs. What it returns belongs to the scope. docs/inputs.md describes it. */
+/** The one reader of certificates, keys and CRLs (docs/reference/inputs.md). What it returns belongs to the scope. */
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
 import { sameBytes } from "../core/bytes.js";

@@ -1,4 +1,4 @@
-/** What one option may hold. docs/inputs.md gives the reasons. */
+/** What one option may hold. docs/reference/inputs.md gives the reasons. */
 export const MAX_BYTES = 128 << 20;
 export const TOO_LARGE = `is larger than the limit of ${MAX_BYTES >> 20} MiB: check that it is the right file`;
 /** A longer text must show within this many bytes that it leads to DER. They count from its first BEGIN line, if any. */

@@ -1,4 +1,4 @@
-/** What running a scenario shows, and what runs one. docs/scenarios.md is the reference. */
+/** What running a scenario shows, and what runs one. docs/reference/scenarios.md is the reference. */
 import { InputError, quote } from "../core/errors.js";
 import type { ResolvedScenario, Role, StepName } from "./scenario/types.js";
 

@@ -1,4 +1,4 @@
-/** Makes a context from its options. docs/wire-behaviour.md lists where this departs from OpenSSL's defaults. */
+/** Makes a context from its options. docs/reference/wire-behaviour.md lists its departures from OpenSSL. */
 import {
   SSL_MODE_NO_AUTO_CHAIN,
   SSL_MODE_RELEASE_BUFFERS,

@@ -1,4 +1,4 @@
-// The transcripts in docs/cli.md and the examples in the help.
+// The transcripts in docs/reference/cli.md and the examples in the help.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -9,7 +9,7 @@ import { ROOT } from "../support/workspace.js";
 import { FILES } from "./chains.js";
 import { begin, cli, workIn } from "./support.js";
 
-const page = readFileSync(join(ROOT, "docs/cli.md"), "utf8");
+const page = readFileSync(join(ROOT, "docs/reference/cli.md"), "utf8");
 
 /** … stands for any text. */
 function assertLike(actual, expected) {
@@ -35,7 +35,7 @@ async function transcriptOf(words, input) {
 }
 
 for (const { code, line } of blocksOf(page).filter(({ language }) => language === "console")) {
-  test(`docs/cli.md:${line} prints what it shows`, async () => {
+  test(`docs/reference/cli.md:${line} prints what it shows`, async () => {
     workIn({ ...FILES, "site.pem": FILES["old-ca.pem"] });
     const [, echoed, command, expected] = /^\$ (?:echo (\w+) \| )?libssl-wasm (.*?)\n(.*)$/s.exec(code);
     assertLike(await transcriptOf(shellWords(command), echoed ? `${echoed}\n` : ""), expected);

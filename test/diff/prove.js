@@ -1,4 +1,4 @@
-// `npm run bit-exact [-- COUNT [SEED]]`: each binary against native OpenSSL. docs/bit-exactness.md has the method.
+// `npm run bit-exact [-- COUNT [SEED]]`: each binary against native OpenSSL. See docs/internals/bit-exactness.md.
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";

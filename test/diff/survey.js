@@ -1,5 +1,5 @@
 // `node test/diff/survey.js ENGINE [COUNT [IGNORED,PARTS [VARIED,DIMENSIONS]]]`, where ENGINE is node:tls or a .wasm file.
-// Sorts the differences from this library into kinds, and shrinks the first of each, for docs/differential-testing.md.
+// Sorts the differences from this library into kinds, and shrinks the first of each.
 import { diff, formatReport, nodeTlsEngine, wasmEngine } from "libssl-wasm/testing";
 
 const [other, count = "1000", ignored, varied] = process.argv.slice(2);

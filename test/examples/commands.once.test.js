@@ -19,7 +19,7 @@ const scenes = (output) =>
     lines.trimEnd().replace(/^ {2}/gm, "").split("\n"),
   );
 
-const page = readFileSync(join(ROOT, "docs/examples.md"), "utf8");
+const page = readFileSync(join(ROOT, "docs/guides/examples.md"), "utf8");
 
 /** The docs quote some of a command's output, in the block that begins with the command. */
 function assertQuoted(script, output) {

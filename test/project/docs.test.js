@@ -1,4 +1,4 @@
-// Runs the docs' samples and follows their links. ONLY=docs/sys.md picks one page.
+// Runs the docs' samples and follows their links. ONLY=docs/reference/sys.md picks one page.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";

@@ -1,4 +1,4 @@
-// Holds a page of Markdown to what it says. docs/building.md gives the rules for writers.
+// Holds a page of Markdown to what it says. docs/internals/building.md gives the rules for writers.
 import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";

@@ -185,7 +185,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
 export const command: Command = {
   usage: "ENGINE ENGINE [SCENARIO.json | FOLDER]... [FLAGS]",
   description:
-    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/differential-testing.md.",
+    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/guides/differential-testing.md.",
   flags: {
     "Generated scenarios": {
       "count N": "How many: 100 by default",

@@ -1,4 +1,4 @@
-/** An engine in another process, which speaks JSON lines. docs/differential-testing.md has the protocol. */
+/** An engine in another process, which speaks JSON lines. docs/guides/differential-testing.md has the protocol. */
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import type { Readable, Writable } from "node:stream";
 import { isRecord } from "../../core/checks.js";

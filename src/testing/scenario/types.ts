@@ -1,4 +1,4 @@
-/** The scenario format, version 1, and the form in which engines get it. docs/scenarios.md is the reference. */
+/** The scenario format, version 1 (docs/reference/scenarios.md), and the form in which engines get it. */
 
 import type { Role, Version } from "../../tls/types.js";
 

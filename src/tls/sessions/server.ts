@@ -1,4 +1,4 @@
-/** A server's sessions: resumption must not be a way round verification. docs/wire-behaviour.md has the rules. */
+/** A server's sessions: resumption must not be a way round verification. See docs/reference/wire-behaviour.md. */
 import { X509_V_OK } from "../../../bindings/generated/constants.js";
 import { toUtf8 } from "../../../bindings/heap.js";
 import { concat, sha256, toHex } from "../../core/bytes.js";

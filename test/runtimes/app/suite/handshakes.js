@@ -1,4 +1,4 @@
-// The numbers are native OpenSSL's, as in docs/verification.md.
+// The numbers are native OpenSSL's, as in docs/guides/verification.md.
 import { bytes, identity, same, send } from "./world.js";
 
 const BOTH_DONE = { client: { status: "done" }, server: { status: "done" } };
