@@ -13,7 +13,7 @@ async function startProgram(name: string, timeout: number | undefined): Promise<
   const [program, ...words] = shellWords(name);
   if (!program || program.endsWith(".json")) throw new UsageError(`${quote(name)} is no engine. ${CHOICES}.`);
   try {
-    return await programEngine(program, words, timeout === undefined ? {} : { timeout });
+    return await programEngine(program, words, { timeout });
   } catch (error) {
     throw error instanceof OpenSSLError ? new OpenSSLError(error.code, `${error.message}. ${CHOICES}.`) : error;
   }

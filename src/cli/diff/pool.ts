@@ -2,7 +2,7 @@
 import { once, setMaxListeners } from "node:events";
 import { Worker } from "node:worker_threads";
 import { OpenSSLError } from "../../../bindings/errors.js";
-import type { DiffReport } from "../../testing/diff/diff.js";
+import { countUnsupported, type DiffReport } from "../../testing/diff/diff.js";
 import type { Scenario } from "../../testing/scenario/types.js";
 import { UnreachableError } from "../command.js";
 import type { Answer, Setup } from "./worker.js";
@@ -73,11 +73,7 @@ export function merged(total: DiffReport | undefined, one: DiffReport, index: nu
     total[key] = [...new Set([...total[key], ...next[key]])].sort((a, b) => a - b);
   total.differences.push(...next.differences);
   total.errors.push(...next.errors);
-  for (const entry of next.unsupported) {
-    const known = total.unsupported.find(({ engine, reason }) => engine === entry.engine && reason === entry.reason);
-    if (known) known.count += entry.count;
-    else total.unsupported.push(entry);
-  }
+  for (const { engine, reason, count } of next.unsupported) countUnsupported(total, engine, reason, count);
   total.ok = total.agreed > 0 && total.differences.length + total.errors.length === 0;
   return total;
 }

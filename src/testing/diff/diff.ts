@@ -122,10 +122,10 @@ function countAgreement(report: DiffReport, trace: Trace): void {
   report.alerts = merged(report.alerts, [...values("alertSent"), ...values("alertReceived")]);
 }
 
-function countUnsupported(report: DiffReport, engine: string, reason: string): void {
+export function countUnsupported(report: DiffReport, engine: string, reason: string, count = 1): void {
   const known = report.unsupported.find((entry) => entry.engine === engine && entry.reason === reason);
-  if (known) known.count++;
-  else report.unsupported.push({ engine, reason, count: 1 });
+  if (known) known.count += count;
+  else report.unsupported.push({ engine, reason, count });
 }
 
 export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given: DiffOptions): Promise<DiffReport> {

@@ -46,20 +46,14 @@ function* shorterChains(scenario: Scenario): Generator<Scenario> {
  */
 export async function shrink(scenario: Scenario, holds: (candidate: Scenario) => Promise<boolean>): Promise<Scenario> {
   const tried = new Set<string>();
-  async function firstThatHolds(candidates: unknown[]): Promise<Scenario | undefined> {
-    for (const candidate of candidates as Scenario[]) {
+  async function shrinkFrom(current: Scenario): Promise<Scenario> {
+    for (const candidate of [...smaller(current), ...shorterChains(current)] as Scenario[]) {
       const json = JSON.stringify(candidate);
       if (tried.has(json)) continue;
       tried.add(json);
-      if (await holds(candidate)) return candidate;
+      if (await holds(candidate)) return shrinkFrom(candidate);
     }
-    return undefined;
+    return current;
   }
-
-  let smallest = scenario;
-  for (;;) {
-    const next = await firstThatHolds([...smaller(smallest), ...shorterChains(smallest)]);
-    if (!next) return smallest;
-    smallest = next;
-  }
+  return shrinkFrom(scenario);
 }

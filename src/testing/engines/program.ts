@@ -18,18 +18,14 @@ type Pipe = { unref?(): void };
 
 /** Not node:readline, which in later versions also breaks at U+2028, a character that JSON leaves as it is. */
 async function* linesOf(stream: Readable): AsyncGenerator<string> {
-  let line = "";
+  let unfinished = "";
   for await (const chunk of stream.setEncoding("utf8")) {
-    for (const [index, piece] of (chunk as string).split("\n").entries()) {
-      if (index > 0) {
-        // This trims a byte-order mark too.
-        if (line.trim()) yield line.trim();
-        line = "";
-      }
-      line += piece;
-    }
+    const lines = (chunk as string).split("\n");
+    lines[0] = unfinished + lines[0];
+    unfinished = lines.pop() as string;
+    yield* lines;
   }
-  if (line.trim()) yield line.trim();
+  yield unfinished;
 }
 
 class Program {
@@ -62,7 +58,8 @@ class Program {
   async #nextLine(): Promise<string> {
     const { done, value } = await this.#lines.next();
     if (done) throw engineError(this.#name, await this.#ended);
-    return value;
+    // This trims a byte-order mark too.
+    return value.trim() || this.#nextLine();
   }
 
   async receive(): Promise<Record<string, unknown>> {

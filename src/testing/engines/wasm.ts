@@ -29,29 +29,15 @@ type Sides = Record<Role, Side>;
 
 function begin(step: Required<Step>, sides: Sides, instance: ReplayInstance): void {
   const { client, server } = sides;
-  switch (step.do) {
-    case "handshake":
-      client.connect();
-      server.connect();
-      break;
-    case "resume":
-      instance.time += step.afterSeconds;
-      client.connect(client.connection.session);
-      server.connect();
-      break;
-    case "send":
-      sides[step.by].act((connection) => connection.write(toUtf8(step.text.repeat(step.repeat))));
-      break;
-    case "requestCertificate":
-      server.act((connection) => connection.requestClientCertificate());
-      break;
-    case "renegotiate":
-      sides[step.by].act((connection) => connection.renegotiate());
-      break;
-    case "close":
-      sides[step.by].act((connection) => connection.shutdown());
-      break;
+  if (step.do === "resume") instance.time += step.afterSeconds;
+  if (step.do === "handshake" || step.do === "resume") {
+    client.connect(step.do === "resume" ? client.connection.session : undefined);
+    server.connect();
   }
+  if (step.do === "send") sides[step.by].act((connection) => connection.write(toUtf8(step.text.repeat(step.repeat))));
+  if (step.do === "requestCertificate") server.act((connection) => connection.requestClientCertificate());
+  if (step.do === "renegotiate") sides[step.by].act((connection) => connection.renegotiate());
+  if (step.do === "close") sides[step.by].act((connection) => connection.shutdown());
 }
 
 /** The sides take turns, the client first, until neither has anything to send. */
