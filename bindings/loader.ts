@@ -137,16 +137,23 @@ export function compileSync(source: WasmModule | WasmBytes): WasmModule {
   }
 }
 
-/** Returns a function that compiles a binary. The bundled one is compiled once, unless that fails. */
-export function createLoader(platform: Platform): (source: WasmSource | undefined) => Promise<WasmModule> {
-  let bundled: Promise<WasmModule> | undefined;
-  return (source) => {
-    if (typeof WebAssembly === "undefined") return Promise.reject(loadError(NO_WEBASSEMBLY));
-    if (source !== undefined) return compile(() => source, platform);
-    bundled ??= compile(() => platform.bundled(), platform, MOVED).catch((error) => {
-      bundled = undefined;
+/** Starts on first use, and again after a failure. */
+export function lazily<T>(start: () => Promise<T>): () => Promise<T> {
+  let started: Promise<T> | undefined;
+  return () => {
+    started ??= start().catch((error) => {
+      started = undefined;
       throw error;
     });
-    return bundled;
+    return started;
+  };
+}
+
+/** Returns a function that compiles a binary. The bundled one is compiled once, unless that fails. */
+export function createLoader(platform: Platform): (source: WasmSource | undefined) => Promise<WasmModule> {
+  const bundled = lazily(() => compile(() => platform.bundled(), platform, MOVED));
+  return (source) => {
+    if (typeof WebAssembly === "undefined") return Promise.reject(loadError(NO_WEBASSEMBLY));
+    return source === undefined ? bundled() : compile(() => source, platform);
   };
 }

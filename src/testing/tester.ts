@@ -1,5 +1,6 @@
 /** The functions that need a binary. Each entry point makes them from its own `init`. */
 import { OpenSSLError } from "../../bindings/errors.js";
+import { lazily } from "../../bindings/loader.js";
 import type { Init } from "../openssl.js";
 import { type DiffOptions, type DiffReport, diffEngines } from "./diff/diff.js";
 import { startWasmEngine, type WasmEngineOptions } from "./engines/wasm.js";
@@ -20,18 +21,6 @@ export interface Tester {
   runScenario(scenario: ScenarioInput, engine?: Engine): Promise<Trace>;
   /** Runs scenarios on two engines, and shrinks those on which they part. */
   diff(a: Engine, b: Engine, options?: DiffOptions): Promise<DiffReport>;
-}
-
-/** Starts on first use, and again after a failure. */
-function lazily<T>(start: () => Promise<T>): () => Promise<T> {
-  let started: Promise<T> | undefined;
-  return () => {
-    started ??= start().catch((error) => {
-      started = undefined;
-      throw error;
-    });
-    return started;
-  };
 }
 
 export function createTester(init: Init): Tester {
