@@ -20,6 +20,10 @@ const SCALARS: Record<string, Crossing> = {
   "const char *": { kind: "string", type: "string | null" },
 };
 
+/** A program may implement the whole of `Callbacks`, so any slot beyond those of the first release is optional there. */
+const REQUIRED_SLOT =
+  /^(verify|certVerify|clientCert|cert|clientHello|servername|alpnSelect|info|keylog|message|password)$/;
+
 /** Types that C declares as one struct under several names. */
 const ASN1_STRING = /^ASN1_(INTEGER|TIME|OCTET_STRING)$/;
 
@@ -89,8 +93,9 @@ function describe(prototype: Prototype): { member: string; signature: string } {
   const c = `${prototype.type} ${declared}(${parameters.map((p) => `${p.type} ${p.name}`).join(", ") || "void"})`;
   const words = visible.map((v) => `${v.name}:${v.kind}${v.parameter.marks.has("nullable") ? "?" : ""}`);
   const list = visible.map((v) => `${v.name}: ${v.type}`).join(", ");
+  const key = slot[0] === undefined ? name : `${slot[0]}${REQUIRED_SLOT.test(slot[0]) ? "" : "?"}`;
   return {
-    member: `  /** \`${c.replaceAll("* ", "*")}\` ${remark ? `${remark} ` : ""}*/\n  ${slot[0] ?? name}(${list}): ${returned.type};`,
+    member: `  /** \`${c.replaceAll("* ", "*")}\` ${remark ? `${remark} ` : ""}*/\n  ${key}(${list}): ${returned.type};`,
     signature: `  ${name}: "${[returned.kind, ...slot, ...words].join(" ")}",`,
   };
 }
