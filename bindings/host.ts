@@ -39,21 +39,16 @@ export function hostImports(boundary: Boundary, now: () => number, files: Files)
     return opened?.length ?? MISSING;
   }
 
-  const opening = (open: (path: string) => number) => (path: number) =>
-    boundary.shield(
-      () => open(boundary.heap.string(path)),
-      () => MISSING,
-    );
+  function shielded(body: (...words: number[]) => number, failure: number): typeof body {
+    const fail = (): number => failure;
+    return (...words) => boundary.shield(() => body(...words), fail);
+  }
 
   return {
-    now: () => boundary.shield(readClock, () => 0),
-    entropy: (address: number, length: number) =>
-      boundary.shield(
-        () => fillWithEntropy(address, length),
-        () => 0,
-      ),
-    open_file: opening(openFile),
-    open_folder: opening(openFolder),
+    now: shielded(readClock, 0),
+    entropy: shielded(fillWithEntropy, 0),
+    open_file: shielded((path) => openFile(boundary.heap.string(path)), MISSING),
+    open_folder: shielded((path) => openFolder(boundary.heap.string(path)), MISSING),
     read_opened(address: number) {
       boundary.heap.bytes.set(opened ?? [], address);
       opened = undefined;

@@ -1,6 +1,6 @@
 /** Has OpenSSL say what DER is. A PEM label only picks the first guess, since Windows calls anything a CERTIFICATE. */
 import type { Ptr } from "../../bindings/types.js";
-import { causeOf, entriesOf, type QueuedError, takeErrors } from "../core/error-queue.js";
+import { causeOf, type QueuedError, takeErrors } from "../core/error-queue.js";
 import { decryptPkcs8, keyFromPkcs8, spellingsOf } from "./encrypted.js";
 import { MAX_KEY_BYTES } from "./limits.js";
 import { EMPTY_CONTAINER, PUBLIC_KEY, REQUEST } from "./mistakes.js";
@@ -110,7 +110,7 @@ function readObject(reading: Reading, der: Uint8Array, place: Place, guess: Form
   }
   throw place.refuse(
     `is damaged, or is no certificate, key or CRL: OpenSSL can't parse it (${causeOf(errors ?? [])}). Get a fresh copy of it`,
-    { queue: entriesOf(errors ?? []) },
+    errors,
   );
 }
 
@@ -150,7 +150,7 @@ function split(
 export function readDer(reading: Reading, bytes: Uint8Array, file: Place, labelled?: Format): Uint8Array {
   const [ranges, rest] = split(reading, bytes, labelled === undefined);
   const placeOf = (index: number): Place =>
-    labelled || (index === 0 && ranges.length < 2) ? file : file.within(() => `DER object ${index + 1}`);
+    labelled || (index === 0 && ranges.length < 2) ? file : file.within(`DER object ${index + 1}`);
   for (let index = 0; index < ranges.length; index++) {
     const [start, end] = ranges[index] as [number, number];
     const next = ranges[index + 1];

@@ -8,7 +8,7 @@ import {
 } from "../../bindings/generated/constants.js";
 import { toUtf8 } from "../../bindings/heap.js";
 import type { Ptr } from "../../bindings/types.js";
-import { causeOf, entriesOf, type QueuedError, takeErrors } from "../core/error-queue.js";
+import { causeOf, type QueuedError, takeErrors } from "../core/error-queue.js";
 import { InputError } from "../core/errors.js";
 import { grouped, MAX_DSA_BYTES } from "./limits.js";
 import type { Place } from "./place.js";
@@ -67,12 +67,13 @@ export function unlock<T>(
     if (result !== null) return result;
     errors = takeErrors(reading.sys);
     if (!blamesPassphrase(errors)) {
-      throw place.refuse(`is encrypted in a way that OpenSSL refuses: ${causeOf(errors)}. Export it again with AES`, {
-        queue: entriesOf(errors),
-      });
+      throw place.refuse(
+        `is encrypted in a way that OpenSSL refuses: ${causeOf(errors)}. Export it again with AES`,
+        errors,
+      );
     }
   }
-  const error = place.refuse(passphraseProblem(place, reading.passphrase), { queue: entriesOf(errors) });
+  const error = place.refuse(passphraseProblem(place, reading.passphrase), errors);
   passphraseErrors.add(error);
   throw error;
 }
@@ -85,7 +86,7 @@ export function keyFromPkcs8(reading: Reading, place: Place, info: Ptr<"PKCS8_PR
   const errors = takeErrors(reading.sys);
   throw place.refuse(
     `holds a key that is damaged, or of a type that this OpenSSL doesn't know (${causeOf(errors)}): get a fresh copy, or use another type`,
-    { queue: entriesOf(errors) },
+    errors,
   );
 }
 

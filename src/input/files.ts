@@ -39,7 +39,7 @@ export function filesOf(option: string, input: unknown): File[] {
 
   function add(value: unknown, path: number[]): void {
     if (!Array.isArray(value)) {
-      const place = path.length > 0 ? whole.within(() => `item ${path.join(".")}`) : whole;
+      const place = path.length > 0 ? whole.within(`item ${path.join(".")}`) : whole;
       const contents = contentsOf(value, place);
       size += contents.length;
       if (size > MAX_BYTES) throw whole.refuse(TOO_LARGE);

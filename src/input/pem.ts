@@ -64,7 +64,7 @@ export function checkGap({ text, line: firstLine }: Gap, file: Place): void {
       const found = pattern.exec(piece);
       if (!found) continue;
       const line = firstLine + lineBreaksIn(text, 0, start) + piece.slice(0, found.index).split(/\r\n?|\n/).length - 1;
-      throw file.within(() => `line ${line}`).refuse(problem);
+      throw file.within(`line ${line}`).refuse(problem);
     }
   }
 }
@@ -149,8 +149,7 @@ export function divide(
       continue;
     }
     addGap(start);
-    const step = `block ${blocks.length + 1} (${label}, line ${lineAt(start)})`;
-    const place = file.within(() => step);
+    const place = file.within(`block ${blocks.length + 1} (${label}, line ${lineAt(start)})`);
     if (!begins) throw place.refuse("is damaged: it has an END line but no BEGIN line. Get a fresh copy of it");
     // OpenSSL would skip this block, so to read it would be to trust what somebody meant to turn off.
     if (/(?:^|[\r\n])[ \t]*(?:#+|;|\/\/)[ \t]*$/.test(asString(text.subarray(Math.max(start - 80, 0), start))))

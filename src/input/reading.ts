@@ -2,7 +2,7 @@ import type { Shim } from "../../bindings/generated/api.js";
 import type { Sys } from "../../bindings/sys.js";
 import type { Ptr } from "../../bindings/types.js";
 import { withinBudget } from "../core/allocation.js";
-import { causeOf, entriesOf, takeErrors } from "../core/error-queue.js";
+import { causeOf, takeErrors } from "../core/error-queue.js";
 import type { InputError } from "../core/errors.js";
 import type { Scope } from "../core/scope.js";
 import { grouped, MAX_ITERATIONS, MAX_OBJECTS } from "./limits.js";
@@ -68,7 +68,7 @@ export class Reading {
   damaged(place: Place, how: string): InputError {
     const errors = takeErrors(this.sys);
     const cause = errors.length > 0 ? ` (${causeOf(errors)})` : "";
-    return place.refuse(`is damaged: ${how}${cause}. Get a fresh copy of it`, { queue: entriesOf(errors) });
+    return place.refuse(`is damaged: ${how}${cause}. Get a fresh copy of it`, errors);
   }
 
   /**

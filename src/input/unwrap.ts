@@ -107,14 +107,14 @@ function fromEntry(text: Uint8Array): Decoded {
  */
 function readList(reading: Reading, first: Decoded, rest: Uint8Array, file: Place, depth: number): void {
   if (rest.length === 0) {
-    readBytes(reading, first.bytes, depth > 0 ? file : file.within(() => "once decoded from base64,"), depth + 1);
+    readBytes(reading, first.bytes, depth > 0 ? file : file.within("once decoded from base64,"), depth + 1);
     return;
   }
   const starts: number[] = [];
   for (let comma = 0; comma >= 0; comma = rest.indexOf(COMMA, comma + 1)) reading.expect(starts.push(comma) + 1);
   const others = starts.map((start, index) => fromEntry(rest.subarray(start + 1, starts[index + 1])));
   for (const [index, { bytes, problem }] of [first, ...others].entries()) {
-    const place = file.within(() => `entry ${index + 1} of its list`);
+    const place = file.within(`entry ${index + 1} of its list`);
     if (problem) throw reading.damaged(place, problem);
     if (bytes.length === 0) continue;
     if (!isFile(bytes)) throw place.refuse(UNKNOWN);
@@ -144,7 +144,7 @@ function readWithoutMarkers(reading: Reading, text: Uint8Array, place: Place, de
   const path = pathMistake(asString(withoutPacking(written).subarray(0, 4096)));
   if (path) throw place.refuse(path);
   if (first.problem && /^(:|%3[Aa])?(M[A-I]|LS0t)[A-Za-z\d+/%]{30}/.test(head))
-    throw reading.damaged(comma < 0 ? place : place.within(() => "entry 1 of its list"), first.problem);
+    throw reading.damaged(comma < 0 ? place : place.within("entry 1 of its list"), first.problem);
   checkGap({ text: written, line: 1 }, place);
   throw place.refuse(UNKNOWN);
 }

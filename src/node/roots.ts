@@ -3,7 +3,7 @@ import { delimiter, join } from "node:path";
 import tls from "node:tls";
 import type { Ptr } from "../../bindings/types.js";
 import { InputError, quote } from "../core/errors.js";
-import { apiCall } from "../core/scope.js";
+import { apiCall, type Scope } from "../core/scope.js";
 import { readTrust } from "../input/index.js";
 import { sharedInstance } from "./instance.js";
 import { readBytes, reasonOf } from "./read-bytes.js";
@@ -30,25 +30,25 @@ const holdsNothing = (bytes: Buffer): boolean =>
 const parsed = new Map<string, { bytes: Buffer; pem: string }>();
 
 /** Trust settings and CRLs are kept, so the PEM means to `trust` what the file would. */
+export function trustToPem(scope: Scope, { anchors, crls }: ReturnType<typeof readTrust>): string {
+  const { sys } = scope;
+  // Many programs don't know the label TRUSTED CERTIFICATE, so only a root that has settings gets it.
+  const writerFor = (x509: Ptr<"X509">): typeof sys.PEM_write_bio_X509 =>
+    sys.i2d_X509_AUX(x509)?.length === sys.i2d_X509(x509)?.length ? sys.PEM_write_bio_X509 : sys.PEM_write_bio_X509_AUX;
+  return scope.text(
+    (bio) =>
+      anchors.every((x509) => writerFor(x509)(bio, x509) > 0) &&
+      crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
+  );
+}
+
 function asPem(label: string, path: string): string {
   const bytes = readBytes(label, path);
   const known = parsed.get(path);
   if (known?.bytes.equals(bytes)) return known.pem;
   if (holdsNothing(bytes)) return "";
-  const pem = apiCall(sharedInstance().runtime, (scope) => {
-    const { sys } = scope;
-    const { anchors, crls } = readTrust(scope, label, bytes, { crlsAlone: true });
-    // Many programs don't know the label TRUSTED CERTIFICATE, so only a root that has settings gets it.
-    const writerFor = (x509: Ptr<"X509">): typeof sys.PEM_write_bio_X509 =>
-      sys.i2d_X509_AUX(x509)?.length === sys.i2d_X509(x509)?.length
-        ? sys.PEM_write_bio_X509
-        : sys.PEM_write_bio_X509_AUX;
-    return scope.text(
-      (bio) =>
-        anchors.every((x509) => writerFor(x509)(bio, x509) > 0) &&
-        crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
-    );
-  });
+  const { runtime } = sharedInstance();
+  const pem = apiCall(runtime, (scope) => trustToPem(scope, readTrust(scope, label, bytes, { crlsAlone: true })));
   parsed.set(path, { bytes, pem });
   return pem;
 }

@@ -30,13 +30,7 @@ function setDistinguishingId(scope: Scope, x509: Ptr<"X509">, id: Uint8Array): v
   scope.must(sys.ASN1_OCTET_STRING_set(octets, id));
 }
 
-function readSettings(
-  scope: Scope,
-  args: Arguments,
-  terminal: Terminal,
-  files: TrustFiles,
-  passphrase: string | undefined,
-): Settings & TrustStore {
+function readSettings(scope: Scope, args: Arguments, files: TrustFiles, passphrase?: string): Settings & TrustStore {
   const each = <T>(name: string, read: (label: string, bytes: Uint8Array) => T[]): T[] =>
     args.all(name).flatMap((path) => read(`-${name} ${path}`, readBytes(`-${name} ${path}`, path)));
   const parameters = readParameters(scope, args);
@@ -46,7 +40,7 @@ function readSettings(
     untrusted: each("untrusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     trusted: each("trusted", (label, bytes) => readCertificates(scope, label, bytes, passphrase)),
     crls: each("CRLfile", (label, bytes) => readCrls(scope, label, bytes)),
-    ...makeStore(scope, args, terminal, files, passphrase),
+    ...makeStore(scope, args, files, passphrase),
   };
   if (parameters) scope.must(scope.sys.X509_STORE_set1_param(settings.store, parameters));
   return settings;
@@ -60,7 +54,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   files.runtime = runtime;
   // This scope needs no end: the instance goes with the command.
   const lasting = new Scope(runtime);
-  const settings = readSettings(lasting, args, terminal, files, passphrase);
+  const settings = readSettings(lasting, args, files, passphrase);
   const given = copies(lasting, [...settings.untrusted, ...settings.trusted]);
   function sources(): ReturnType<Result["sources"]> {
     const { named, byDefault } = settings.loaded();

@@ -7,7 +7,7 @@ import { inputRefused } from "../../core/error-queue.js";
 import { InputError } from "../../core/errors.js";
 import { type Scope, scoped } from "../../core/scope.js";
 import { type Input, readTrust } from "../../input/index.js";
-import { platformRoots } from "../../node/roots.js";
+import { platformRoots, trustToPem } from "../../node/roots.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import type { Arguments } from "../arguments.js";
 import { kindOfPath, listFolder, readBytes, readTrustFile } from "../files.js";
@@ -41,7 +41,7 @@ export class TrustFiles implements FileSource {
   readonly certificates = new Map<string, LazyCertificate[]>();
   readonly #seen = new Map<string, string>();
 
-  constructor(private readonly terminal: Terminal) {}
+  constructor(readonly terminal: Terminal) {}
 
   read(path: string): string | undefined {
     if (!this.runtime || kindOfPath(path) !== "file") return undefined;
@@ -53,14 +53,9 @@ export class TrustFiles implements FileSource {
   readonly list = listFolder;
 
   #asPem(scope: Scope, path: string): string {
-    const { sys } = scope;
-    const { anchors, crls } = readOrWarn(this.terminal, () => readAnchors(scope, path, readBytes(path, path)));
-    this.certificates.set(path, copies(scope, anchors));
-    return scope.text(
-      (bio) =>
-        anchors.every((x509) => sys.PEM_write_bio_X509_AUX(bio, x509) > 0) &&
-        crls.every((crl) => sys.PEM_write_bio_X509_CRL(bio, crl) > 0),
-    );
+    const contents = readOrWarn(this.terminal, () => readAnchors(scope, path, readBytes(path, path)));
+    this.certificates.set(path, copies(scope, contents.anchors));
+    return trustToPem(scope, contents);
   }
 }
 
@@ -81,13 +76,7 @@ export interface TrustStore {
   loaded(): { named: LazyCertificate[]; byDefault: LazyCertificate[] };
 }
 
-export function makeStore(
-  scope: Scope,
-  args: Arguments,
-  terminal: Terminal,
-  files: TrustFiles,
-  passphrase: string | undefined,
-): TrustStore {
+export function makeStore(scope: Scope, args: Arguments, files: TrustFiles, passphrase?: string): TrustStore {
   const { sys } = scope;
   const store = scope.own(sys.X509_STORE_new(), sys.X509_STORE_free);
   const [file, folder, uri] = ["CAfile", "CApath", "CAstore"].map((name) => args.get(name));
@@ -96,13 +85,13 @@ export function makeStore(
   let contents: Anchors | undefined;
   if (file !== undefined)
     contents = readAnchors(scope, `-CAfile ${file}`, readTrustFile(scope.runtime, file, passphrase));
-  else if (usesDefault("CAfile")) contents = readDefaultFile(scope, terminal);
+  else if (usesDefault("CAfile")) contents = readDefaultFile(scope, files.terminal);
   for (const anchor of contents?.anchors ?? []) scope.must(sys.X509_STORE_add_cert(store, anchor));
   for (const crl of contents?.crls ?? []) scope.must(sys.X509_STORE_add_crl(store, crl));
 
   if (folder !== undefined && kindOfPath(folder) !== "folder")
     throw new InputError(`-CApath ${folder}`, "is not a folder");
-  const folders = folder ?? (usesDefault("CApath") ? (terminal.env.SSL_CERT_DIR ?? DEFAULT_FOLDER) : "");
+  const folders = folder ?? (usesDefault("CApath") ? (files.terminal.env.SSL_CERT_DIR ?? DEFAULT_FOLDER) : "");
   if (folders) scope.must(sys.X509_STORE_load_path(store, folders));
 
   if (uri !== undefined && !sys.X509_STORE_load_store(store, uri))
