@@ -1,11 +1,5 @@
 /** Passphrases, and the keys that they open. */
-import {
-  ERR_LIB_PEM,
-  ERR_LIB_PKCS12,
-  PEM_R_BAD_DECRYPT,
-  PKCS12_R_DECODE_ERROR,
-  PKCS12_R_PKCS12_CIPHERFINAL_ERROR,
-} from "../../bindings/generated/constants.js";
+import * as C from "../../bindings/generated/constants.js";
 import { toUtf8 } from "../../bindings/heap.js";
 import type { Ptr } from "../../bindings/types.js";
 import { causeOf, type QueuedError, takeErrors } from "../core/error-queue.js";
@@ -36,9 +30,9 @@ function blamesPassphrase(errors: QueuedError[]): boolean {
     errors.some((error) => error.library === library && error.reason === reason);
   return (
     errors.length === 0 ||
-    has(ERR_LIB_PKCS12, PKCS12_R_PKCS12_CIPHERFINAL_ERROR) ||
-    has(ERR_LIB_PKCS12, PKCS12_R_DECODE_ERROR) ||
-    has(ERR_LIB_PEM, PEM_R_BAD_DECRYPT)
+    has(C.ERR_LIB_PKCS12, C.PKCS12_R_PKCS12_CIPHERFINAL_ERROR) ||
+    has(C.ERR_LIB_PKCS12, C.PKCS12_R_DECODE_ERROR) ||
+    has(C.ERR_LIB_PEM, C.PEM_R_BAD_DECRYPT)
   );
 }
 

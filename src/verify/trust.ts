@@ -1,10 +1,5 @@
 /** Fills a store with roots and CRLs, and sees to it that each CRL takes effect. */
-import {
-  X509_V_FLAG_CRL_CHECK,
-  X509_V_FLAG_CRL_CHECK_ALL,
-  X509_V_FLAG_EXTENDED_CRL_SUPPORT,
-  X509_V_FLAG_USE_DELTAS,
-} from "../../bindings/generated/constants.js";
+import * as C from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
 import { InputError, quote } from "../core/errors.js";
 import type { Scope } from "../core/scope.js";
@@ -28,7 +23,7 @@ export interface TrustOptions {
 
 /** CRLs turn on checks of the whole chain, unless the flags ask for the leaf alone. */
 export const withCrlChecks = (flags: number, hasCrls: boolean): number =>
-  hasCrls && !(flags & X509_V_FLAG_CRL_CHECK) ? flags | X509_V_FLAG_CRL_CHECK | X509_V_FLAG_CRL_CHECK_ALL : flags;
+  hasCrls && !(flags & C.X509_V_FLAG_CRL_CHECK) ? flags | C.X509_V_FLAG_CRL_CHECK | C.X509_V_FLAG_CRL_CHECK_ALL : flags;
 
 /** Returns the flags to add. */
 function putIntoEffect(scope: Scope, store: Ptr<"X509_STORE">, crl: Ptr<"X509_CRL">, flags: number): number {
@@ -37,11 +32,11 @@ function putIntoEffect(scope: Scope, store: Ptr<"X509_STORE">, crl: Ptr<"X509_CR
   const refuse = (kind: string, why: string): InputError =>
     new InputError("crls", `holds ${kind} of ${quote(nameText(scope, sys.X509_CRL_get_issuer(crl)))} ${why}`);
   // This flag also lets others than the issuer sign a CRL, so it is the user's to set.
-  if (needed & X509_V_FLAG_EXTENDED_CRL_SUPPORT & ~flags) {
+  if (needed & C.X509_V_FLAG_EXTENDED_CRL_SUPPORT & ~flags) {
     const why = "that is indirect or covers only some reasons, and would go unused";
     throw refuse("a CRL", `${why}: set the flag X509_V_FLAG_EXTENDED_CRL_SUPPORT`);
   }
-  if (needed & X509_V_FLAG_USE_DELTAS && !shim.shim_attach_delta(store, crl)) {
+  if (needed & C.X509_V_FLAG_USE_DELTAS && !shim.shim_attach_delta(store, crl)) {
     throw refuse("a delta CRL", "that would go unused: give the complete CRL that it extends, by their CRL numbers");
   }
   return needed;
@@ -55,8 +50,8 @@ export function fillStore(scope: Scope, store: Ptr<"X509_STORE">, options: Trust
   const { anchors, crls: amongAnchors } = readTrust(scope, "trust", options.trust === undefined ? [] : options.trust);
   const given = readCrls(scope, "crls", options.crls === undefined ? [] : options.crls);
   const crls = [...given, ...amongAnchors];
-  if (!plain) flags = withCrlChecks(flags, given.length > 0 || (flags & X509_V_FLAG_CRL_CHECK_ALL) !== 0);
-  if (amongAnchors.length > 0 && !(flags & X509_V_FLAG_CRL_CHECK)) {
+  if (!plain) flags = withCrlChecks(flags, given.length > 0 || (flags & C.X509_V_FLAG_CRL_CHECK_ALL) !== 0);
+  if (amongAnchors.length > 0 && !(flags & C.X509_V_FLAG_CRL_CHECK)) {
     throw new InputError("trust", "also holds a CRL, which would go unused: pass it as crls too, or take it out");
   }
   for (const anchor of anchors) scope.must(sys.X509_STORE_add_cert(store, anchor));

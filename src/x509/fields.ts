@@ -1,22 +1,6 @@
 /** Reads an X509's fields, each through the OpenSSL function for it. */
 
-import {
-  ASN1_STRFLGS_ESC_MSB,
-  EXFLAG_CA,
-  GEN_DIRNAME,
-  GEN_DNS,
-  GEN_EDIPARTY,
-  GEN_EMAIL,
-  GEN_IPADD,
-  GEN_OTHERNAME,
-  GEN_RID,
-  GEN_URI,
-  GEN_X400,
-  NID_commonName,
-  NID_info_access,
-  NID_subject_alt_name,
-  XN_FLAG_RFC2253,
-} from "../../bindings/generated/constants.js";
+import * as C from "../../bindings/generated/constants.js";
 import { fromUtf8 } from "../../bindings/heap.js";
 import type { Ptr } from "../../bindings/types.js";
 import type { Scope } from "../core/scope.js";
@@ -36,15 +20,15 @@ export interface Extension {
 }
 
 const NAME_TYPES: Record<number, string> = {
-  [GEN_DNS]: "DNS",
-  [GEN_IPADD]: "IP",
-  [GEN_EMAIL]: "email",
-  [GEN_URI]: "URI",
-  [GEN_DIRNAME]: "DirName",
-  [GEN_RID]: "RID",
-  [GEN_OTHERNAME]: "otherName",
-  [GEN_X400]: "X400Name",
-  [GEN_EDIPARTY]: "EdiPartyName",
+  [C.GEN_DNS]: "DNS",
+  [C.GEN_IPADD]: "IP",
+  [C.GEN_EMAIL]: "email",
+  [C.GEN_URI]: "URI",
+  [C.GEN_DIRNAME]: "DirName",
+  [C.GEN_RID]: "RID",
+  [C.GEN_OTHERNAME]: "otherName",
+  [C.GEN_X400]: "X400Name",
+  [C.GEN_EDIPARTY]: "EdiPartyName",
 };
 
 export function range<T>(count: number, item: (index: number) => T): T[] {
@@ -54,13 +38,15 @@ export function range<T>(count: number, item: (index: number) => T): T[] {
 }
 
 export function nameText(scope: Scope, name: Ptr<"X509_NAME"> | null): string {
-  return scope.text((bio) => scope.sys.X509_NAME_print_ex(bio, name, 0, XN_FLAG_RFC2253 & ~ASN1_STRFLGS_ESC_MSB) >= 0);
+  return scope.text(
+    (bio) => scope.sys.X509_NAME_print_ex(bio, name, 0, C.XN_FLAG_RFC2253 & ~C.ASN1_STRFLGS_ESC_MSB) >= 0,
+  );
 }
 
 /** Of several common names the last is the most specific. */
 export function commonName({ sys }: Scope, x509: X509): string | undefined {
   const subject = sys.X509_get_subject_name(x509);
-  const after = (index: number): number => sys.X509_NAME_get_index_by_NID(subject, NID_commonName, index);
+  const after = (index: number): number => sys.X509_NAME_get_index_by_NID(subject, C.NID_commonName, index);
   let last = -1;
   while (after(last) >= 0) last = after(last);
   if (last < 0) return undefined;
@@ -72,9 +58,9 @@ function altName(scope: Scope, name: Ptr<"GENERAL_NAME"> | null): AltName {
   const kind = { value: 0 };
   const contents = sys.GENERAL_NAME_get0_value(name, kind);
   const type = NAME_TYPES[kind.value] ?? "unknown";
-  if ([GEN_DNS, GEN_EMAIL, GEN_URI].includes(kind.value))
+  if ([C.GEN_DNS, C.GEN_EMAIL, C.GEN_URI].includes(kind.value))
     return { type, value: fromUtf8(sys.ASN1_STRING_get0_data(contents)) };
-  if (kind.value === GEN_DIRNAME) return { type, value: nameText(scope, contents) };
+  if (kind.value === C.GEN_DIRNAME) return { type, value: nameText(scope, contents) };
   // OpenSSL prints a label before the value, and gives up on an otherName that isn't of the type its OID promises.
   const printed = scope.text((bio) => sys.GENERAL_NAME_print(bio, name) >= 0);
   return { type, value: printed.slice(printed.indexOf(":") + 1) };
@@ -82,14 +68,14 @@ function altName(scope: Scope, name: Ptr<"GENERAL_NAME"> | null): AltName {
 
 export function altNames(scope: Scope, x509: X509): AltName[] {
   const { sys } = scope;
-  const decoded = sys.X509_get_ext_d2i(x509, NID_subject_alt_name, null, null);
+  const decoded = sys.X509_get_ext_d2i(x509, C.NID_subject_alt_name, null, null);
   const names = decoded && scope.own<"STACK_OF(GENERAL_NAME)">(decoded, sys.GENERAL_NAMES_free);
   return range(sys.sk_GENERAL_NAME_num(names), (index) => altName(scope, sys.sk_GENERAL_NAME_value(names, index)));
 }
 
 export function issuerUrls(scope: Scope, x509: X509): string[] {
   const { sys, shim } = scope.runtime;
-  const decoded = sys.X509_get_ext_d2i(x509, NID_info_access, null, null);
+  const decoded = sys.X509_get_ext_d2i(x509, C.NID_info_access, null, null);
   const list = decoded && scope.own<"STACK_OF(ACCESS_DESCRIPTION)">(decoded, sys.AUTHORITY_INFO_ACCESS_free);
   return range(sys.sk_ACCESS_DESCRIPTION_num(list), (index) => sys.sk_ACCESS_DESCRIPTION_value(list, index))
     .map(shim.shim_ca_issuer_location)
@@ -128,5 +114,5 @@ export function serialNumber(scope: Scope, x509: X509): string {
 }
 
 export function isCA({ sys }: Scope, x509: X509): boolean {
-  return (sys.X509_get_extension_flags(x509) & EXFLAG_CA) !== 0;
+  return (sys.X509_get_extension_flags(x509) & C.EXFLAG_CA) !== 0;
 }
