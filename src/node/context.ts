@@ -6,7 +6,7 @@ import { checkContextOptions } from "../tls/options.js";
 import type { ContextOptions, Role } from "../tls/types.js";
 import { sharedInstance } from "./instance.js";
 import { ALIASES, checkAgreement, type SecureOptions, secureSchema, toContextOptions } from "./options.js";
-import { systemRoots } from "./roots.js";
+import { defaultTrust } from "./roots.js";
 
 /**
  * `createContext` on the instance that this module starts when it is first needed, with the defaults of `node:tls`:
@@ -14,7 +14,7 @@ import { systemRoots } from "./roots.js";
  */
 export function createContext(options: ContextOptions): Context {
   const checked = checkContextOptions(options);
-  if (checked.role === "client" && checked.trust === undefined) checked.trust = systemRoots();
+  if (checked.role === "client" && checked.trust === undefined) checked.trust = defaultTrust();
   if (!Object.keys(checked.config ?? {}).some((command) => /^minprotocol$/i.test(command))) {
     if (!checked.minVersion && /^TLSv1(\.1)?$/.test(checked.maxVersion ?? ""))
       throw new InputError("minVersion", "is TLSv1.2 by default, which is above maxVersion: give it too");
@@ -55,7 +55,7 @@ let lastOrdinary: { settings: string; trust: string; context: Context } | undefi
 
 /** Parsing the system's roots costs as much as dozens of handshakes, so the last such context is kept. */
 function ordinaryContext(options: SecureOptions): Context {
-  const [settings, trust] = [JSON.stringify(options, ORDINARY), systemRoots()];
+  const [settings, trust] = [JSON.stringify(options, ORDINARY), defaultTrust()];
   if (lastOrdinary?.settings !== settings || lastOrdinary.trust !== trust) {
     const context = createContext({ ...toContextOptions("client", options), trust });
     lastOrdinary?.context.free();

@@ -95,3 +95,12 @@ export function systemRoots(): string {
   const roots = file || folders ? [...(file ?? []), ...(folders ?? [])] : platformRoots();
   return [...roots, ...(fromVariable("NODE_EXTRA_CA_CERTS") ?? [])].join("\n");
 }
+
+/** `systemRoots()` for a client that gave no `trust`. If that is empty, the error names the variable that made it so. */
+export function defaultTrust(): string {
+  const roots = systemRoots();
+  const variable = ["SSL_CERT_FILE", "SSL_CERT_DIR"].find((name) => process.env[name]);
+  if (roots.trim() || !variable) return roots;
+  const problem = "holds no certificate, so nothing would be trusted: unset the variable, or name the roots to trust";
+  throw new InputError(variable, `${quote(process.env[variable] as string)}: ${problem}`);
+}

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { createContext, systemRoots } from "libssl-wasm/node";
+import { PassThrough } from "node:stream";
+import { connect, createContext, systemRoots } from "libssl-wasm/node";
 import { createPki } from "libssl-wasm/testing";
 import { after, openssl, test } from "../support/harness.js";
 import { temporaryFolder } from "../support/workspace.js";
@@ -66,6 +67,17 @@ for (const variable of VARIABLES) {
         assert.deepEqual(certificatesOf(systemRoots()).sort(), hashes({ pem }, other).sort());
       }
     }
+  });
+}
+
+for (const variable of ["SSL_CERT_FILE", "SSL_CERT_DIR"]) {
+  test(`a client that ${variable} leaves without any root gets an error that names it`, () => {
+    point(variable, "");
+    for (const name of VARIABLES) if (name !== variable) process.env[name] = "";
+    const message = new RegExp(`^${variable}: "${process.env[variable]}": holds no certificate`);
+    assert.throws(() => createContext({ role: "client" }), { option: variable, message });
+    assert.throws(() => connect({ host: "localhost", socket: new PassThrough() }), { option: variable, message });
+    assert.deepEqual(certificatesOf(systemRoots() + root.pem), hashes(root));
   });
 }
 

@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import * as C from "../../../bindings/generated/constants.js";
-import { connect, systemRoots, type TlsSocket } from "../../node/index.js";
+import { connect, type TlsSocket } from "../../node/index.js";
+import { defaultTrust } from "../../node/roots.js";
 import { TlsError } from "../../tls/engine/tls-error.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { type Arguments, UsageError } from "../arguments.js";
@@ -104,7 +105,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const context = createContext(openssl, args, {
     ...options,
     role: "client",
-    trust: options.trust ?? systemRoots(),
+    trust: options.trust ?? defaultTrust(),
     verify: { ...options.verify, mode, callback: (preverifyOk, store) => log.callback(preverifyOk, store) },
     postHandshakeAuth: args.has("enable_pha"),
     selectClientCertificate: ({ acceptedIssuers }): undefined => void onRequest(acceptedIssuers, context.certificate),
