@@ -2,13 +2,7 @@
 import type { Boundary } from "./boundary.js";
 import { kindOf } from "./errors.js";
 import { callbackSignatures, type Generated, type Shim } from "./generated/api.js";
-import {
-  SSL_AD_INTERNAL_ERROR,
-  SSL_TLSEXT_ERR_OK,
-  SSL_VERIFY_PEER,
-  X509_V_ERR_APPLICATION_VERIFICATION,
-  X509_V_OK,
-} from "./generated/constants.js";
+import * as C from "./generated/constants.js";
 import type { Heap } from "./heap.js";
 import { liftWord, type Parameter, readParameter, wordIn } from "./marshal.js";
 import type { Owners } from "./owners.js";
@@ -68,7 +62,7 @@ function takeBack(
   else if (kind === "out") {
     heap.bytes.set(value as Uint8Array, address);
     (value as Uint8Array).fill(0); // It may be a password or a key.
-  } else if (kind === "choice" && verdict === SSL_TLSEXT_ERR_OK) {
+  } else if (kind === "choice" && verdict === C.SSL_TLSEXT_ERR_OK) {
     // The chosen name must outlive the callback, so C gets its place in the peer's own list.
     const [sizeAddress = 0, list = 0, length = 0] = words.slice(at + 1);
     const chosen = list + offsetInList(heap.view(list, length), (value as Ref<Uint8Array | null>).value);
@@ -109,9 +103,9 @@ export function callbackImports(
     const outermost = c.X509_STORE_CTX_get0_parent_ctx(store) ?? store;
     const ssl = shim.X509_STORE_CTX_get_ex_data(outermost, shim.SSL_get_ex_data_X509_STORE_CTX_idx()) as Ssl | null;
     const owner = owners.find(ssl);
-    if (owner) c.SSL_set_verify(ssl, c.SSL_get_verify_mode(ssl) | SSL_VERIFY_PEER, owner.callbacks.verify ?? null);
-    if (c.X509_STORE_CTX_get_error(store) === X509_V_OK) {
-      c.X509_STORE_CTX_set_error(store, X509_V_ERR_APPLICATION_VERIFICATION);
+    if (owner) c.SSL_set_verify(ssl, c.SSL_get_verify_mode(ssl) | C.SSL_VERIFY_PEER, owner.callbacks.verify ?? null);
+    if (c.X509_STORE_CTX_get_error(store) === C.X509_V_OK) {
+      c.X509_STORE_CTX_set_error(store, C.X509_V_ERR_APPLICATION_VERIFICATION);
     }
   }
 
@@ -133,7 +127,7 @@ export function callbackImports(
     function fail(failure: number, words: number[]): number {
       for (const { kind, at } of parameters) {
         if (kind === "store") refuse(words[at] as Store);
-        if (kind === "alert") boundary.heap.data.setInt32(words[at] as number, SSL_AD_INTERNAL_ERROR, true);
+        if (kind === "alert") boundary.heap.data.setInt32(words[at] as number, C.SSL_AD_INTERNAL_ERROR, true);
       }
       return failure;
     }
