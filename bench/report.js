@@ -36,10 +36,10 @@ function results({ rows, columns }, samples) {
   return table(["", ...columns.map((column) => NAMES[column])], lines);
 }
 
-/** How many times faster `ours` is than `other`: the median over the rounds, in which the two ran side by side. */
+/** How many times as fast `ours` is as `other`. A quotient of medians, so that it follows from the tables. */
 function speedUp(samples, ours, other) {
   if (!samples?.[ours] || !samples[other]) return;
-  return median(samples[other].map(({ cost }, round) => cost / samples[ours][round].cost));
+  return median(costs(samples[other])) / median(costs(samples[ours]));
 }
 
 const OVER_STOCK = { ecdsa: 3, rsa: 2, chacha: 3, aes128: 1.5 };
@@ -74,7 +74,7 @@ function* targets({ memory, loopback }, samples, sizes) {
   }
 }
 
-/** Returns Markdown by the name of its place in the page. */
+/** Returns Markdown by the name of its place in the page. `targets` has none, and is only printed. */
 export function report(tables, samples, sizes, machine) {
   const verdicts = [...targets(tables, samples, sizes)].map((line) => line.with(3, line[3] ? "met" : "**missed**"));
   const sizeLines = Object.entries(sizes).map(([column, bytes]) => [

@@ -92,6 +92,7 @@ console.log(Object.values(sections).filter(hasContent).join("\n\n"));
 
 if (options.write) {
   const page = here("../docs/internals/performance.md");
-  writeFileSync(page, fillIn(readFileSync(page, "utf8"), sections));
+  const { targets: _, ...results } = sections;
+  writeFileSync(page, fillIn(readFileSync(page, "utf8"), results));
   writeFileSync(here("../docs/internals/performance.svg"), chart(tables.loopback, samples));
 }

@@ -1,11 +1,12 @@
 // Runs the docs' samples and follows their links. ONLY=docs/reference/sys.md picks one page.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, relative } from "node:path";
+import { succeed, tarball } from "../runtimes/packed.js";
 import { test } from "../support/harness.js";
-import { ROOT } from "../support/workspace.js";
-import { blocksOf } from "./markdown.js";
-import { brokenLinks, checkExcerpt, runSample } from "./samples.js";
+import { ROOT, temporaryFolder } from "../support/workspace.js";
+import { blocksOf, relativeLinksOf } from "./markdown.js";
+import { brokenLinks, checkExcerpt, missingPaths, runSample } from "./samples.js";
 
 function pagesUnder(folder) {
   return readdirSync(join(ROOT, folder), { withFileTypes: true }).flatMap((entry) => {
@@ -16,9 +17,11 @@ function pagesUnder(folder) {
 }
 
 for (const page of pagesUnder(".")) {
+  const text = readFileSync(join(ROOT, page), "utf8");
   test(`${page}: its links lead somewhere`, () => assert.deepEqual(brokenLinks(join(ROOT, page)), []));
+  test(`${page}: the paths that it names exist`, () => assert.deepEqual(missingPaths(text), []));
 
-  for (const block of blocksOf(readFileSync(join(ROOT, page), "utf8"))) {
+  for (const block of blocksOf(text)) {
     const name = `${page}:${block.line}`;
     if (block.file) test(`${name} is an excerpt of ${block.file}`, () => checkExcerpt(block));
     else if (/^(m?js|javascript)$/.test(block.language) && /^(README\.md|docs\/)/.test(page)) {
@@ -26,5 +29,23 @@ for (const page of pagesUnder(".")) {
     }
   }
 }
+
+test("the index lists every page of the manual", () => {
+  const listed = relativeLinksOf(readFileSync(join(ROOT, "docs/README.md"), "utf8")).map(({ target }) => target);
+  const pages = pagesUnder("docs").map((page) => relative("docs", page));
+  assert.deepEqual(
+    pages.filter((page) => !listed.includes(page)),
+    ["README.md"],
+  );
+});
+
+test("in the packed tarball, every page's links lead somewhere", async () => {
+  const [{ path, files }, folder] = [await tarball(), temporaryFolder()];
+  await succeed("tar", ["-xzf", path, "-C", folder]);
+  const pages = files.filter((file) => file.endsWith(".md"));
+  assert.ok(pages.includes("README.md") && pages.includes("docs/guides/mutual-tls.md"));
+  const dead = pages.flatMap((page) => brokenLinks(join(folder, "package", page)).map((link) => `${page}:${link}`));
+  assert.deepEqual(dead, []);
+});
 
 test.run();

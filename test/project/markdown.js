@@ -1,4 +1,4 @@
-// As much of GitHub's Markdown as the docs' tests need: fenced blocks, links and anchors.
+// As much of GitHub's Markdown as the docs' tests need: fenced blocks, code spans, links and anchors.
 
 /** Splits a page into its fenced `blocks` and the numbered `lines` outside them. */
 function split(page) {
@@ -31,6 +31,10 @@ export function relativeLinksOf(page) {
     )
     .filter(({ target }) => !/^[a-z][a-z\d+.-]*:/i.test(target));
 }
+
+/** Each `{ line, code }` that stands between single backticks. */
+export const codeSpansOf = (page) =>
+  split(page).lines.flatMap(({ line, text }) => [...text.matchAll(/`([^`]+)`/g)].map(([, code]) => ({ line, code })));
 
 /** The fragments that lead somewhere in a page. */
 export function anchorsOf(page) {

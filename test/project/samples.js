@@ -1,10 +1,10 @@
-// Holds a page of Markdown to what it says. docs/internals/building.md gives the rules for writers.
+// Holds a page of Markdown to what it says. CONTRIBUTING.md gives the rules for writers.
 import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { clientLeaf, root, serverLeaf } from "../support/tls.js";
 import { ROOT, run, temporaryFolder } from "../support/workspace.js";
-import { anchorsOf, relativeLinksOf } from "./markdown.js";
+import { anchorsOf, codeSpansOf, relativeLinksOf } from "./markdown.js";
 
 const RECORDER = new URL("record-logs.js", import.meta.url).href;
 
@@ -65,4 +65,12 @@ export function brokenLinks(path) {
       return anchor !== undefined && linked.endsWith(".md") && !anchorsOf(readFileSync(linked, "utf8")).has(anchor);
     })
     .map(({ line, target }) => `${line}: ${target}`);
+}
+
+/** The source paths that a page names in backticks and that don't exist, as "line: path". */
+export function missingPaths(page) {
+  return codeSpansOf(page)
+    .filter(({ code }) => /^(src|bindings|native|test|bench|examples|playground|docs)\/[\w./-]*$/.test(code))
+    .filter(({ code }) => !existsSync(join(ROOT, code)))
+    .map(({ line, code }) => `${line}: ${code}`);
 }

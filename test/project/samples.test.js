@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { test } from "../support/harness.js";
 import { temporaryFolder } from "../support/workspace.js";
 import { blocksOf } from "./markdown.js";
-import { brokenLinks, checkExcerpt, runSample } from "./samples.js";
+import { brokenLinks, checkExcerpt, missingPaths, runSample } from "./samples.js";
 
 const sample = (...lines) => runSample({ code: `${lines.join("\n")}\n`, line: 10 });
 
@@ -55,6 +55,11 @@ test("links to missing files and headings are reported", () => {
     ].join("\n"),
   });
   assert.deepEqual(brokenLinks(join(folder, "a.md")), ["3: c.md", "3: b.md#comment", "3: #bottom", "4: gone.png"]);
+});
+
+test("source paths that don't exist are reported", () => {
+  const page = "`src/index.ts`, `src/tls/`, `ca.pem`\n`src/gone.ts` and `test/gone/`\n";
+  assert.deepEqual(missingPaths(page), ["2: src/gone.ts", "2: test/gone/"]);
 });
 
 test.run();

@@ -64,7 +64,10 @@ test(
     const site = await serve(await viteDev(await installedApp(), "vite-7"));
     const { crashed } = await openInChromium(site.origin);
     const [{ failure }] = await Promise.race([site.reports(1), crashed]);
-    assert.match(failure, /\.vite\/deps\/openssl\.wasm.*(HTML page|404).*dev server has moved.*docs\/guides\/runtimes\.md/);
+    assert.match(
+      failure,
+      /\.vite\/deps\/openssl\.wasm.*(HTML page|404).*dev server has moved.*docs\/guides\/runtimes\.md/,
+    );
   },
   WITH_TOOLS,
 );
