@@ -53,6 +53,23 @@ int shim_watch_lifetimes(void);
 X509_STORE_CTX *shim_outermost(X509_STORE_CTX *store);
 SSL *shim_ssl_of(X509_STORE_CTX *store);
 
+/* signing.c */
+int shim_verify_signature(EVP_PKEY *key, const char *digest, int pss, const unsigned char *data, size_t length,
+                          const unsigned char *signature, size_t size);
+int shim_encode_ecdsa(const unsigned char *joined, int size, unsigned char **out);
+int shim_attach_signature(X509_REQ *request, EVP_PKEY *key, const char *digest, int pss, const unsigned char *signature,
+                          size_t size);
+int shim_request_extension(X509_REQ *request, X509_EXTENSION *extension);
+
+/* external_keys.c */
+typedef int shim_sign_cb(SSL *ssl, EVP_PKEY *key, int scheme, const unsigned char *data, size_t length);
+/* Marks a public key as standing for an external one. Returns -1 if this series of OpenSSL can't wait for one. */
+int shim_use_external_key(SSL_CTX *ctx, shim_sign_cb *cb, EVP_PKEY *key, const unsigned char *codes, size_t size,
+                          int ranked);
+int shim_supply_signature(SSL *ssl, const unsigned char *signature, size_t size);
+void shim_pick_client_identity(SSL *ssl);
+int shim_passed_over_external_key(SSL *ssl);
+
 /* shim.c */
 int shim_start(void);
 BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);

@@ -10,12 +10,16 @@ MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
 # Calls to these go to the __wrap_ functions in native/. docs/internals/architecture.md gives the reason for each.
 WRAPPED=(ossl_pool_acquire_entropy OSSL_DECODER_CTX_new_for_pkey
   ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
-  ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac)
+  ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac EVP_DigestSign)
+# libssl's own headers change from series to series, so these are wrapped only in the one that they were written for.
+WRAPPED_IN_LIBSSL=(ossl_statem_{client,server}_{pre_work,construct_message} tls_choose_sigalg ssl_set_masks)
+knows_ssl_internals() { [[ $SOURCE_VERSION == 3.5.* ]]; }
 
 # Sets SHIM_CFLAGS.
 shim_cflags() {
   SHIM_CFLAGS=("${WASM_CFLAGS[@]}" -D_GNU_SOURCE -Wall -Wextra -Werror -I"$ROOT/native"
     -isystem "$OPENSSL_BUILD/include" -isystem "$SOURCE/include")
+  if knows_ssl_internals; then SHIM_CFLAGS+=(-DKNOWS_SSL_INTERNALS -isystem "$SOURCE"); fi
 }
 
 compile_shim() {
@@ -28,11 +32,12 @@ compile_shim() {
 
 # link_module OUTPUT OBJECT...: the objects come first, so they take the place of same-named members of the libraries.
 link_module() {
-  local output=$1
+  local output=$1 wrapped=("${WRAPPED[@]}")
   shift
+  if knows_ssl_internals; then wrapped+=("${WRAPPED_IN_LIBSSL[@]}"); fi
   # With the stack first in memory, overflowing it traps instead of overwriting data.
   wasm-link -o "$output.named" --no-entry --fatal-warnings --stack-first -z stack-size=$STACK_BYTES \
-    --max-memory=$MAX_MEMORY_BYTES "${WRAPPED[@]/#/--wrap=}" \
+    --max-memory=$MAX_MEMORY_BYTES "${wrapped[@]/#/--wrap=}" \
     "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
     -L"$SYSROOT/lib/wasm32-emscripten" -ldlmalloc -lc -lcompiler_rt
   wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers

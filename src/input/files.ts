@@ -16,7 +16,7 @@ const CURES: Record<string, string> = {
   "a File": "pass await file.arrayBuffer()",
   "a Response": "pass await response.arrayBuffer()",
   "a KeyObject": "export it as PKCS#8",
-  "a CryptoKey": "export it as PKCS#8",
+  "a CryptoKey": "pass it by itself as key, beside its cert",
 };
 
 function contentsOf(value: unknown, place: Place): File["contents"] {

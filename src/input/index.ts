@@ -11,6 +11,7 @@ import { needsPassphrase } from "./encrypted.js";
 import { filesOf } from "./files.js";
 import type { Place } from "./place.js";
 import { type Item, Reading } from "./reading.js";
+import { ExternalKey, isExternal, type Signer } from "./signer.js";
 import { readFile } from "./unwrap.js";
 
 /** The contents of a file, never its path. `[]` is none. */
@@ -19,8 +20,8 @@ export type Input = string | Uint8Array | ArrayBuffer | Certificate | readonly I
 export interface Identity {
   /** The certificate and the intermediates to send with it. The key picks the leaf among them. */
   cert?: Input | undefined;
-  /** The private key. It can be left out if `cert` holds it too. */
-  key?: Input | undefined;
+  /** The private key, or something that signs with it. It can be left out if `cert` holds it too. */
+  key?: Input | CryptoKey | Signer | undefined;
   /** A `.p12` or `.pfx` file, in place of `cert` and `key`. */
   pkcs12?: Input | undefined;
   /** For an encrypted `key` or `pkcs12`. */
@@ -36,9 +37,14 @@ export const identitySchema: Schema<Identity> = {
 
 export interface LoadedIdentity {
   leaf: Ptr<"X509">;
+  /** Of an external key, only the public half. */
   key: Ptr<"EVP_PKEY">;
+  external?: ExternalKey;
   /** The other certificates, in the order given. */
   chain: Ptr<"X509">[];
+  /** The options that they came from. */
+  certOption: string;
+  keyOption: string;
 }
 
 type Kind = Exclude<Item["kind"], "other">;
@@ -132,7 +138,7 @@ function pairUp(scope: Scope, certs: Source, keys: Source): LoadedIdentity {
   const index = certificates.findIndex((x509) => sys.X509_check_private_key(x509, key) === 1);
   sys.ERR_clear_error();
   const [leaf] = index < 0 ? [] : certificates.splice(index, 1);
-  if (leaf) return { leaf, key, chain: certificates };
+  if (leaf) return { leaf, key, chain: certificates, certOption: certs.option, keyOption: keys.option };
   const subject = quote(nameText(scope, sys.X509_get_subject_name(first)));
   const which = certificates.length > 1 ? `any of the ${certificates.length} certificates` : "the certificate";
   throw new InputError(
@@ -141,12 +147,28 @@ function pairUp(scope: Scope, certs: Source, keys: Source): LoadedIdentity {
   );
 }
 
+/** An external key can't pick the leaf, so that is the first certificate that has issued none of the others. */
+function pairExternal(scope: Scope, certs: Source, keyOption: string, given: CryptoKey | Signer): LoadedIdentity {
+  const { sys } = scope;
+  const all = certificatesIn(certs.items);
+  const issued = (issuer: Ptr<"X509">, x509: Ptr<"X509">): boolean =>
+    sys.X509_NAME_cmp(sys.X509_get_subject_name(issuer), sys.X509_get_subject_name(x509)) !== 0 &&
+    sys.X509_NAME_cmp(sys.X509_get_subject_name(issuer), sys.X509_get_issuer_name(x509)) === 0;
+  const leaf = all.find((issuer) => !all.some((x509) => issued(issuer, x509))) ?? all[0];
+  if (!leaf) throw new InputError(certs.option, lacking("certificate", certs.items));
+  const key = sys.X509_get0_pubkey(leaf);
+  if (!key) throw new InputError(certs.option, "holds a certificate whose public key OpenSSL can't read");
+  const external = new ExternalKey(scope, keyOption, given, key, certs.option);
+  return { leaf, key, external, chain: all.filter((x509) => x509 !== leaf), certOption: certs.option, keyOption };
+}
+
+export const isGiven = <T>(input: T | undefined): input is T =>
+  input !== undefined && !(Array.isArray(input) && input.length === 0);
+
 /** Returns undefined if no part of an identity is given. `prefix` goes before the options' names in errors. */
 export function readIdentity(scope: Scope, identity: Identity, prefix = ""): LoadedIdentity | undefined {
-  const isGiven = (input: Input | undefined): input is Input =>
-    input !== undefined && !(Array.isArray(input) && input.length === 0);
   const source = (name: "cert" | "key" | "pkcs12", wanted: Kind[]): Source | undefined => {
-    const [option, input] = [prefix + name, identity[name]];
+    const [option, input] = [prefix + name, identity[name] as Input | undefined];
     return isGiven(input) ? { option, items: readItems(scope, option, input, wanted, identity.passphrase) } : undefined;
   };
   if (isGiven(identity.pkcs12) && (isGiven(identity.cert) || isGiven(identity.key)))
@@ -155,6 +177,10 @@ export function readIdentity(scope: Scope, identity: Identity, prefix = ""): Loa
   return wipingStack(scope, () => {
     const both = source("pkcs12", ["certificate", "key"]);
     const cert = source("cert", ["certificate", "key"]);
+    if (isExternal(identity.key)) {
+      if (!cert) throw new InputError(`${prefix}cert`, "is missing: give the certificate of the CryptoKey or Signer");
+      return pairExternal(scope, cert, `${prefix}key`, identity.key);
+    }
     const key = source("key", ["key", "certificate"]);
     if (cert && !key && !holds(cert.items, "key"))
       throw new InputError(

@@ -22,7 +22,10 @@ const serverSchema: Schema<ServerOptions> = {
 };
 
 /** Giving one option of a group replaces the whole group. */
-const GROUPS: readonly (readonly string[])[] = [["cert", "key", "pkcs12", "pfx", "passphrase"], ...ALIASES];
+const GROUPS: readonly (readonly string[])[] = [
+  ["cert", "key", "pkcs12", "pfx", "passphrase", "identities"],
+  ...ALIASES,
+];
 
 /** A new certificate must not switch off the checks on clients, so what isn't given again stays, at either level. */
 function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {

@@ -10,6 +10,7 @@ import type { Setup, Slot } from "./engine/settings.js";
 import type { ClientOptions, Side } from "./engine/side.js";
 import { Approval } from "./features/approval.js";
 import { Target } from "./features/host.js";
+import { withholdIdentity } from "./features/identity.js";
 import { MissingIssuers } from "./features/missing-issuers.js";
 import { evaluate, verificationOptions } from "./features/verification.js";
 import { ClientSessions } from "./sessions/client.js";
@@ -45,6 +46,7 @@ export class Client implements Side {
     apiCall(runtime, (scope) => {
       this.#target.applyTo(scope, link.ssl);
       if (options.neverAnonymous || !settings.get(ALLOWS_ANONYMOUS)) runtime.shim.shim_refuse_anonymous(link.ssl);
+      if (options.withoutIdentity) withholdIdentity(endpoint as Endpoint);
       if (options.session) this.sessions.resume(scope, options.session);
     });
   }

@@ -83,10 +83,10 @@ function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, p
   const stated = verify?.mode ?? sys.SSL_CTX_get_verify_mode(ctx);
   applyOptions(setup, options);
   // After the ciphers and the config, whose security level decides which keys are too weak.
-  useIdentity(setup, options);
+  const leaves = useIdentity(setup, options).map(({ leaf }) => leaf);
   const trust = useTrust(setup, { trust: options.trust, crls: options.crls, flags: verify?.flags });
   if (role === "server") digestTrust(setup, trust);
-  else digestClient(setup, options.selectClientCertificate !== undefined, options.ciphers, config);
+  else digestClient(setup, leaves, options.selectClientCertificate !== undefined, options.ciphers, config);
 
   const mode = sys.SSL_CTX_get_verify_mode(ctx);
   if (role === "server" && checksPeer && mode === SSL_VERIFY_NONE && verify?.mode === undefined) {

@@ -12,11 +12,10 @@ import {
   X509_V_OK,
 } from "../../../bindings/generated/constants.js";
 import { fromUtf8 } from "../../../bindings/heap.js";
-import type { Ptr, Ref } from "../../../bindings/types.js";
 import { causeOf, codeOf, constantName, entriesOf, type QueuedError } from "../../core/error-queue.js";
 import { invalidState, printable, quote } from "../../core/errors.js";
 import { scoped } from "../../core/scope.js";
-import { membersOf } from "../../verify/verification.js";
+import type { LoadedIdentity } from "../../input/index.js";
 import { type Certificate, certificatesOf, type LazyCertificate } from "../../x509/certificate.js";
 import { nameText } from "../../x509/fields.js";
 import type { Endpoint } from "./endpoint.js";
@@ -24,8 +23,8 @@ import type { Link } from "./link.js";
 import type { Slot } from "./settings.js";
 import { TlsError, type TlsErrorDetails } from "./tls-error.js";
 
-/** The option that this side's own chain came from. */
-export const IDENTITY_OPTION: Slot<string> = {};
+/** This side's own, in the order given. The SSL_CTX holds a reference to each of their objects. */
+export const IDENTITIES: Slot<readonly LoadedIdentity[]> = {};
 
 function tlsError(link: Link, code: string, message: string, details: TlsErrorDetails = {}): TlsError {
   const { alertSent, alertReceived, errors, runtime, ssl } = link;
@@ -64,37 +63,31 @@ function hint(error: number, { issuer, issuerUrls }: Certificate): string | unde
 }
 
 /** People are handed one file, and expect the CA in it to be trusted. */
-function hintAtOwnChain(
-  { runtime, ssl }: Link,
-  error: number,
-  { issuer }: Certificate,
-  option = "cert",
-): string | undefined {
+function hintAtOwnChain({ runtime, settings }: Endpoint, error: number, { issuer }: Certificate): string | undefined {
   if (!UNKNOWN_ISSUER.includes(error)) return undefined;
-  const chain: Ref<Ptr<"STACK_OF(X509)"> | null> = { value: null };
-  runtime.sys.SSL_CTX_get0_chain_certs(runtime.sys.SSL_get_SSL_CTX(ssl), chain);
-  const subjects = scoped(runtime, (scope) =>
-    membersOf(scope, chain.value).map((x509) => nameText(scope, scope.sys.X509_get_subject_name(x509))),
-  );
-  if (!subjects.includes(issuer)) return undefined;
-  const read = `parseCertificates(${option}${option === "pkcs12" ? ", { passphrase }" : ""}).filter((c) => c.isCA)`;
+  const hasIssuer = ({ chain }: LoadedIdentity): boolean =>
+    scoped(runtime, (scope) => chain.some((x509) => nameText(scope, scope.sys.X509_get_subject_name(x509)) === issuer));
+  const option = settings.get(IDENTITIES)?.find(hasIssuer)?.certOption;
+  if (!option) return undefined;
+  const read = `parseCertificates(${option}${option.endsWith("pkcs12") ? ", { passphrase }" : ""}).filter((c) => c.isCA)`;
   return `its issuer, ${issuer}, is in ${option}, which is only sent and never trusted: to trust it, give trust ${read}`;
 }
 
 /** `remark` is what to add to OpenSSL's words, in place of a hint. */
 export function refusalError(
-  { link, settings }: Endpoint,
+  endpoint: Endpoint,
   refused: LazyCertificate[],
   errorDepth: number,
   remark?: string,
 ): TlsError {
+  const { link } = endpoint;
   const { sys } = link.runtime;
   const error = sys.SSL_get_verify_result(link.ssl);
   const chain = certificatesOf(refused);
   const culprit = chain[errorDepth];
   const what = error === X509_V_OK ? "certificate verify failed" : sys.X509_verify_cert_error_string(error);
   const where = culprit ? ` (depth ${errorDepth}, ${culprit.subject || "no subject"})` : "";
-  remark ??= culprit && (hintAtOwnChain(link, error, culprit, settings.get(IDENTITY_OPTION)) ?? hint(error, culprit));
+  remark ??= culprit && (hintAtOwnChain(endpoint, error, culprit) ?? hint(error, culprit));
   const code = constantName("X509_V_ERR_", error) ?? "SSL_R_CERTIFICATE_VERIFY_FAILED";
   return tlsError(link, code, printable(`${what}${where}${remark ? `: ${remark}` : ""}`), { errorDepth, chain });
 }
@@ -106,6 +99,9 @@ function mayBeTls([first = SSL3_RT_APPLICATION_DATA]: Uint8Array): boolean {
 
 const lacksCertificate = ({ runtime: { sys }, ssl }: Link): boolean =>
   sys.SSL_is_server(ssl) === 1 && !sys.SSL_CTX_get0_certificate(sys.SSL_get_SSL_CTX(ssl));
+
+/** How a handshake ends when this side has no key that the peer would accept. */
+const NO_SIGNATURE = /NO_SHARED_CIPHER|NO_SUITABLE_SIGNATURE|ALERT_(HANDSHAKE_FAILURE|CERTIFICATE_REQUIRED)/;
 
 export function protocolError(link: Link, established: boolean): TlsError {
   const code = codeOf(link.errors);
@@ -129,6 +125,8 @@ export function protocolError(link: Link, established: boolean): TlsError {
     if (!link.runtime.sys.SSL_is_server(link.ssl))
       message += "; OpenSSL's servers do, without the option ClientRenegotiation";
   }
+  if (NO_SIGNATURE.test(code) && link.runtime.shim.shim_passed_over_external_key(link.ssl))
+    message += `: the CryptoKey or Signer wasn't used; it needs TLS 1.2 or later, a suite with ECDHE or DHE, and a peer that accepts one of its schemes`;
   // A side that stops short of TLS 1.3 may be the older one itself.
   const newest = link.runtime.sys.SSL_CTX_get_max_proto_version(link.runtime.sys.SSL_get_SSL_CTX(link.ssl));
   const mayBeOurs = code === "SSL_R_TLSV1_ALERT_PROTOCOL_VERSION" && newest !== 0 && newest < TLS1_3_VERSION;

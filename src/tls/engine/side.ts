@@ -17,6 +17,8 @@ export interface ClientOptions extends ConnectionOptions {
   servername?: string | undefined;
   /** While it verifies, the client refuses a server without a certificate, whatever its cipher list names. */
   neverAnonymous?: boolean;
+  /** The client shows no credentials of its own, whatever the context has. The caller keeps its sessions apart. */
+  withoutIdentity?: boolean;
 }
 
 export interface Side {

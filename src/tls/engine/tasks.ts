@@ -12,6 +12,7 @@ export class Tasks {
   #held = false;
   readonly #waiting: (() => void)[] = [];
   #wake: (() => void) | undefined;
+  #controller: AbortController | undefined;
 
   /** Resolves, and never rejects, when the answer has come. */
   get pending(): Promise<void> | undefined {
@@ -31,6 +32,12 @@ export class Tasks {
     return this.#waiting.length > 0;
   }
 
+  /** For the question that is being asked. It aborts if `cancel` comes before the answer. */
+  signal(): AbortSignal {
+    this.#controller = new AbortController();
+    return this.#controller.signal;
+  }
+
   /** If `question` throws or rejects, `onError` runs and the error ends the connection. */
   ask<T>(question: () => Awaitable<T>, onAnswer: (answer: T) => void, onError?: () => void): void {
     const fail = (error: unknown): never => {
@@ -39,6 +46,7 @@ export class Tasks {
     };
     this.#waiting.push(() => {
       let answer: Awaitable<T>;
+      this.#controller = undefined;
       try {
         answer = question();
       } catch (error) {
@@ -61,8 +69,11 @@ export class Tasks {
 
   /** Releases whoever awaits `pending`, and ignores the answer. */
   cancel(): void {
+    const unanswered = this.#pending && this.#controller;
     this.#resume(() => undefined);
     this.#waiting.length = 0;
+    // Later, since the listeners are the user's, and would find the connection half freed.
+    if (unanswered) queueMicrotask(() => unanswered.abort());
   }
 
   #resume(continuation: () => void): void {

@@ -25,9 +25,14 @@ const CLIENT_DIGEST: Slot<string> = {};
  * Keeps a digest of what a session would override: it would log in as whoever made it, and end the handshake if its
  * cipher is no longer offered. Saved sessions hold this digest, so its recipe can't change.
  */
-export function digestClient({ scope, sys, ctx, keep }: Setup, selects: boolean, ciphers = "", config = {}): void {
-  const leaf = sys.SSL_CTX_get0_certificate(ctx);
-  const recipe = [leaf ? toHex(sha256(scope, scope.must(sys.i2d_X509(leaf)))) : "", selects, ciphers];
+export function digestClient(
+  { scope, sys, keep }: Setup,
+  leaves: Ptr<"X509">[],
+  selects: boolean,
+  ciphers = "",
+  config = {},
+): void {
+  const recipe = [leaves.map((leaf) => toHex(sha256(scope, scope.must(sys.i2d_X509(leaf))))).join(), selects, ciphers];
   keep(CLIENT_DIGEST, toHex(sha256(scope, toUtf8(JSON.stringify([...recipe, Object.entries(config)])))));
 }
 
