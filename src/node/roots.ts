@@ -1,10 +1,10 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import tls from "node:tls";
 import type { Ptr } from "../../bindings/types.js";
 import { InputError, quote } from "../core/errors.js";
 import { apiCall, type Scope } from "../core/scope.js";
 import { readTrust } from "../input/index.js";
+import { bundledRoots, hostCertificates } from "./host.js";
 import { sharedInstance } from "./instance.js";
 import { readBytes, reasonOf } from "./read-bytes.js";
 
@@ -80,12 +80,9 @@ function fromVariable(variable: string, filesOf = (value: string): string[] => [
 /** The machine's own roots, whatever the environment says. */
 export function platformRoots(): readonly string[] {
   // Only Node 22.15 and later can read the stores of macOS and Windows. Those of macOS lack the public roots.
-  const { getCACertificates } = tls as { getCACertificates?: (type: string) => string[] };
-  if (["darwin", "win32"].includes(process.platform)) {
-    return [...tls.rootCertificates, ...(getCACertificates?.("system") ?? [])];
-  }
+  if (["darwin", "win32"].includes(process.platform)) return [...bundledRoots(), ...(hostCertificates("system") ?? [])];
   const bundle = BUNDLES.find((path) => existsSync(path));
-  return bundle ? [readFileSync(bundle, "utf8")] : tls.rootCertificates;
+  return bundle ? [readFileSync(bundle, "utf8")] : bundledRoots();
 }
 
 /** The roots that this machine trusts, as PEM, for the `trust` option. They are read anew at each call. */

@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import { InputError } from "../core/errors.js";
 import { aBoolean, aFunction, type Schema } from "../core/options.js";
 import type { Context } from "../tls/context.js";
+import { accept } from "./accept.js";
 import { BESIDE_CONTEXT, contextFor } from "./context.js";
 import { ALIASES, checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
@@ -57,7 +58,7 @@ export class TlsServer extends net.Server {
     super({ noDelay, keepAlive, keepAliveInitialDelay, allowHalfOpen: true });
     this.#socketOptions = this.#secureOptions = options;
     this.#context = contextFor("server", options);
-    this.on("connection", (raw) => this.#accept(raw));
+    this.on("connection", (raw) => accept(this, raw, () => this.#open(raw)));
     this.on("close", () => this.#release());
   }
 
@@ -79,26 +80,9 @@ export class TlsServer extends net.Server {
     this.#context = undefined;
   }
 
-  #accept(raw: Duplex): void {
-    let socket: TlsSocket;
-    try {
-      this.#context ??= contextFor("server", this.#secureOptions);
-      socket = TlsSocket.create(raw, this.#context[0].createConnection(), "server", this.#socketOptions);
-    } catch (error) {
-      // Out of memory, most likely, which will pass when other clients leave.
-      raw.destroy();
-      this.emit("tlsClientError", error, raw);
-      return;
-    }
-    let secure = false;
-    socket.once("secure", () => {
-      secure = true;
-      this.emit("secureConnection", socket);
-    });
-    // Without a listener of ours, any client could end the process by vanishing.
-    socket.on("error", (error) => {
-      if (!secure || socket.listenerCount("error") === 1) this.emit("tlsClientError", error, socket);
-    });
+  #open(raw: Duplex): TlsSocket {
+    this.#context ??= contextFor("server", this.#secureOptions);
+    return TlsSocket.create(raw, this.#context[0].createConnection(), "server", this.#socketOptions);
   }
 }
 

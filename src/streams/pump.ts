@@ -167,6 +167,19 @@ export class Pump {
     await this.#call(() => this.connection.renegotiate(), settled);
   }
 
+  /** Resolves when a handshake that was begun on the connection itself is over. */
+  settled(): Promise<void> {
+    return this.#call(
+      () => {},
+      () => this.#status === "done",
+    );
+  }
+
+  /** Whether the connection has been freed. */
+  get freed(): boolean {
+    return this.#state.connection === "retired";
+  }
+
   /** Why the stream can't be used. */
   get error(): unknown {
     const failure = this.#failure ?? (this.#state.output === "lost" ? this.#wire.writeFailure : undefined);

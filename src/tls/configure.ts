@@ -67,7 +67,15 @@ function lookUps(kept: Map<unknown, unknown>, guards: ModeGuard[]): Pick<Setting
   };
 }
 
-function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, plain: boolean): Settings {
+interface Manner {
+  /** Anonymous suites and CRLs are treated as a C program treats them, which is what a scenario means. */
+  plain?: boolean;
+  /** For settings that no option has. It runs after the options, and before the identity and the trust. */
+  prepare?(setup: Setup): void;
+}
+
+function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, manner: Manner): Settings {
+  const { plain = false, prepare } = manner;
   const { sys } = scope;
   const { role, config = {}, verify } = options;
   const [kept, guards] = [new Map<unknown, unknown>(), [] as ModeGuard[]];
@@ -82,6 +90,7 @@ function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, p
   setDefaults(setup, options);
   const stated = verify?.mode ?? sys.SSL_CTX_get_verify_mode(ctx);
   applyOptions(setup, options);
+  prepare?.(setup);
   // After the ciphers and the config, whose security level decides which keys are too weak.
   const leaves = useIdentity(setup, options).map(({ leaf }) => leaf);
   const trust = useTrust(setup, { trust: options.trust, crls: options.crls, flags: verify?.flags });
@@ -105,15 +114,14 @@ const openSide: ContextParts["openSide"] = (endpoint, options) => {
   return endpoint.part(Server);
 };
 
-/** A `plain` context treats anonymous suites and CRLs as a C program does, which is what a scenario means. */
-export function createContext(runtime: Runtime, given: ContextOptions, { plain = false } = {}): Context {
+export function createContext(runtime: Runtime, given: ContextOptions, manner: Manner = {}): Context {
   const { sys } = runtime;
   const options = checkContextOptions(given);
   return Context.create(runtime, (lifetime) =>
     apiCall(runtime, (scope) => {
       const method = options.role === "client" ? sys.TLS_client_method() : sys.TLS_server_method();
       const ctx = lifetime.own(sys.SSL_CTX_new(method), sys.SSL_CTX_free);
-      return { runtime, ctx, settings: configure(scope, ctx, options, plain), openSide };
+      return { runtime, ctx, settings: configure(scope, ctx, options, manner), openSide };
     }),
   );
 }

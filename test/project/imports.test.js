@@ -88,7 +88,7 @@ test("only the entry points for Node reach its built-in modules", () => {
   const targets = (value) =>
     typeof value === "string"
       ? [value]
-      : Object.keys(value).flatMap((key) => (/node$/.test(key) ? [] : targets(value[key])));
+      : Object.keys(value).flatMap((key) => (/(node|tls|register)$/.test(key) ? [] : targets(value[key])));
   const portable = targets(manifest.exports).filter((path) => path.endsWith(".js"));
   assert.ok(portable.includes(manifest.exports["."].default));
   for (const entry of portable) assert.deepEqual(builtInsOf(entry), [], entry);

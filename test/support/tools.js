@@ -20,6 +20,7 @@ const orUnavailable =
 export const debianProgram = orUnavailable(tools.debianProgram);
 export const condaProgram = orUnavailable(tools.condaProgram);
 export const compiledProgram = orUnavailable(tools.compiledProgram);
+export const debianSource = orUnavailable(tools.debianSource);
 export const npmTool = orUnavailable(tools.npmTool);
 export const importTool = orUnavailable(tools.importTool);
 

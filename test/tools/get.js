@@ -93,6 +93,9 @@ export async function condaProgram(name) {
 export const compiledProgram = (file, library, debianPackage) =>
   get(`lib${library}`, "c", fileURLToPath(file), library, debianPackage);
 
+/** The folder that holds the paths matching `patterns`, of a source package in a suite of Debian. */
+export const debianSource = (suite, name, patterns) => get(`the source of ${name}`, "source", suite, name, ...patterns);
+
 const npmFolder = () => get("the packages of test/tools/package.json", "npm");
 
 /** The path of a program from this folder's package.json. */

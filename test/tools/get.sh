@@ -4,6 +4,7 @@
 #   get.sh debian FILE PACKAGE...            a script that runs FILE, a path inside these Debian packages
 #   get.sh conda-forge PROGRAM PACKAGE...    a program of these conda-forge packages
 #   get.sh c FILE LIBRARY PACKAGE            FILE compiled with the system's LIBRARY, or else with this Debian package's
+#   get.sh source SUITE PACKAGE PATTERN...   the folder with these paths of a Debian source package
 set -euo pipefail
 TOOLS=$(cd "$(dirname "$0")" && pwd)
 . "$TOOLS/../../native/build/common.sh"
@@ -58,7 +59,23 @@ compile_with_library() {
     "-l:$(basename "$(readlink root/usr/lib/*-linux-gnu*/"lib$2.so")" | cut -d. -f1-3)"
 }
 
+# unpack_debian_source SUITE PACKAGE PATTERN...
+unpack_debian_source() {
+  mkdir -p sources root
+  echo "deb-src $(debian_mirror Debian) $1 main" >sources/source.list
+  source_apt update >>apt.log 2>&1 || true
+  logged apt.log source_apt source --download-only --tar-only "$2"
+  tar -xf "$2"_*.orig.tar.* -C root --strip-components=1 --wildcards "${@:3}"
+  rm -rf apt-system apt-source ./*.tar.*
+}
+
 case ${1:-} in
+  source)
+    have apt-get || die "there is no apt-get to fetch it with."
+    folder=$CACHE/tools-source-$3-$(key "${@:2}")
+    cached "$folder" unpack_debian_source "${@:2}"
+    echo "$folder/root"
+    ;;
   npm)
     folder=$CACHE/tools-npm-$(key "$(cat "$TOOLS"/package*.json)" "$(declare -f install_npm_tools)")
     cached "$folder" install_npm_tools

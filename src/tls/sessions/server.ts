@@ -28,6 +28,8 @@ export const ticketOptions = {
   }),
 };
 
+/** Whatever else two servers must have in common, to resume each other's sessions. */
+export const SESSION_SCOPE: Slot<string> = {};
 const TRUST_DIGEST: Slot<string> = {};
 /** When each CRL runs out, in milliseconds. */
 const CRL_ENDS: Slot<number[]> = {};
@@ -60,6 +62,7 @@ export function setSessionIdContext({ runtime, link, settings }: Endpoint, resum
     `trust=${settings.get(TRUST_DIGEST)}`,
     `name=${servername}`,
   ];
+  if (settings.get(SESSION_SCOPE)) description.unshift(`scope=${settings.get(SESSION_SCOPE)}`);
   scoped(runtime, (scope) => {
     const name = resumable ? sha256(scope, toUtf8(description.join(" "))) : ACCEPTS_NONE;
     scope.must(sys.SSL_set_session_id_context(link.ssl, name));

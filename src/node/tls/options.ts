@@ -1,0 +1,29 @@
+/** The options of sockets and servers: Node's, and this library's own. */
+import type net from "node:net";
+import type node from "node:tls";
+import type { SecureContextOptions } from "./material.js";
+
+type With<T> = Omit<T, "key"> & SecureContextOptions;
+
+export interface TLSSocketOptions extends With<node.TLSSocketOptions> {}
+
+export interface ConnectionOptions
+  extends With<node.ConnectionOptions>,
+    Partial<Omit<net.TcpSocketConnectOpts, "port">> {
+  allowHalfOpen?: boolean | undefined;
+  highWaterMark?: number | undefined;
+  requestOCSP?: boolean | undefined;
+  onread?: net.OnReadOpts | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+export interface TlsOptions extends With<node.TlsOptions> {}
+
+/** All that one socket may be given, by the user, by `connect` or by a server. */
+export interface SocketOptions extends Omit<TLSSocketOptions & ConnectionOptions & TlsOptions, "pskCallback"> {
+  pskCallback?: ConnectionOptions["pskCallback"] | TlsOptions["pskCallback"];
+  /** Only `connect` judges the server. A bare `TLSSocket` leaves that to its user. */
+  judgesServer?: boolean;
+  /** A server's, in Node's 48 bytes. */
+  currentTicketKeys?: Buffer;
+}

@@ -1,0 +1,36 @@
+// libssl-wasm/register changes the whole process, so each story runs in one of its own.
+import assert from "node:assert/strict";
+import { test } from "../support/harness.js";
+import { clientLeaf, identity, root, serverLeaf } from "../support/tls.js";
+import { ROOT, run } from "../support/workspace.js";
+
+const CERTIFICATES = JSON.stringify({ ca: root.pem, server: identity(serverLeaf), client: identity(clientLeaf) });
+const node = (...args) => run(process.execPath, args, { cwd: ROOT, env: { ...process.env, CERTIFICATES } });
+
+for (const [story, flag, name] of [
+  ["modules", "--import", "under --import, node:tls is this library, for import and require"],
+  ["modules", "--require", "under --require, node:tls is this library, for import and require"],
+  ["https", "--require", "node:https calls the verify callback in both roles"],
+  ["http2", "--import", "node:http2 calls the verify callback in both roles, and its sessions show the TLS socket"],
+  ["fetch", "--import", "the global fetch obeys the default roots and DEFAULT_VERIFY"],
+  [
+    "agents",
+    "--import",
+    "an agent shares a connection only between requests with the same verify and postHandshakeAuth",
+  ],
+]) {
+  test(name, async () => {
+    const { stdout, stderr } = await node(flag, "libssl-wasm/register", "test/streams/register-app.js", story);
+    assert.equal(stdout + stderr, "done\n");
+  });
+}
+
+test("a native function that was taken before the registration throws", async () => {
+  const program = `const { connect } = require("tls");
+    import("libssl-wasm/register").then(() => connect({ socket: new (require("stream").PassThrough)() }))`;
+  const { status, stderr } = await node("-e", program);
+  assert.equal(status, 1);
+  assert.match(stderr, /this connection would run on native TLS/);
+});
+
+test.run();
