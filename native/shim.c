@@ -79,6 +79,7 @@ int shim_after_ticket(const SSL *ssl)
 /* A hello or a certificate request stands between any two Finished messages of the peer, so the host sees them apart. */
 static void on_milestone(const SSL *ssl, int where, int value)
 {
+    shim_track_secrets((SSL *)ssl, where);
     if ((where & SSL_CB_ALERT) || shim_after_client_hello(ssl) || shim_after_peer_finished(ssl)
         || shim_after_certificate_request(ssl) || shim_after_ticket(ssl))
         on_info(ssl, where, value);

@@ -70,6 +70,13 @@ int shim_supply_signature(SSL *ssl, const unsigned char *signature, size_t size)
 void shim_pick_client_identity(SSL *ssl);
 int shim_passed_over_external_key(SSL *ssl);
 
+/* exporter.c */
+void shim_track_secrets(SSL *ssl, int where);
+/* NULL unless a renegotiation is under way, and the last handshake's secrets have been kept. */
+const void *shim_earlier_secrets(const SSL *ssl);
+int shim_export_keying_material(SSL *ssl, unsigned char *out, size_t size, const char *label, size_t label_size,
+                                const unsigned char *context, size_t context_size, int use_context);
+
 /* shim.c */
 int shim_start(void);
 BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);

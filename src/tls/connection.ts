@@ -350,7 +350,13 @@ export class Connection implements VerifySettings, Disposable {
     const material = new Uint8Array(length);
     apiCall(link.runtime, (scope) =>
       scope.must(
-        scope.sys.SSL_export_keying_material(link.ssl, material, toUtf8(label), context ?? null, context ? 1 : 0),
+        link.runtime.shim.shim_export_keying_material(
+          link.ssl,
+          material,
+          toUtf8(label),
+          context ?? null,
+          context ? 1 : 0,
+        ),
       ),
     );
     return material;

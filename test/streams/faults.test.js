@@ -275,8 +275,7 @@ async function live(plan, version, makeTransport) {
       assert.ok(side.approved, "a stream was handed out before its peer was approved");
       if (chunk) assert.ok(sides[OTHER[side.role]].approved, "data was sent to a peer that wasn't approved");
       if (chunk) side.chunks.push(chunk);
-      // A renegotiation replaces the secrets, so there is nothing to export in the middle of one.
-      const exports = !(plan.asksAgain && version === "TLSv1.2") && !(struck && side.role === victim && selfInflicted);
+      const exports = !(struck && side.role === victim && selfInflicted);
       if (stream && exports) assert.equal(stream.connection.exportKeyingMaterial(16, "test").length, 16);
       if (stream) assert.equal(stream.connection.protocol, version);
     } catch (error) {

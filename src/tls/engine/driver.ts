@@ -63,10 +63,10 @@ export class Driver {
     return this.endpoint.settings.get(MAX_UNREAD_BYTES) ?? DEFAULT_MAX_UNREAD_BYTES;
   }
 
-  /** Whether keying material can be exported. A failure leaves the secrets as they were; a renegotiation doesn't. */
+  /** Whether keying material can be exported. A failure leaves the secrets as they were. */
   get hasSecrets(): boolean {
     const { link, peer } = this;
-    return this.#established ? !link.renegotiating : peer.negotiated && !link.runtime.sys.SSL_in_init(link.ssl);
+    return this.#established ? !link.lostSecrets : peer.negotiated && !link.runtime.sys.SSL_in_init(link.ssl);
   }
 
   /** The first handshake is done, and nothing waits for `approve`. */

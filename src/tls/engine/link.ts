@@ -106,9 +106,9 @@ export class Link {
     return this.runtime.sys.SSL_session_reused(this.ssl) === 1;
   }
 
-  /** From the new hello on, the secrets of the last handshake are gone. */
-  get renegotiating(): boolean {
-    return this.#stage === "renegotiating";
+  /** A new hello overwrites the last handshake's secrets, and only a build of OpenSSL 3.5 keeps a copy. */
+  get lostSecrets(): boolean {
+    return this.#stage === "renegotiating" && !this.runtime.shim.shim_earlier_secrets(this.ssl);
   }
 
   #open(ctx: Ptr<"SSL_CTX">): [Handles, () => void] {
