@@ -24,6 +24,7 @@ import {
 } from "./core/options.js";
 import { apiCall } from "./core/scope.js";
 import { type Input, readCertificates } from "./input/index.js";
+import { type CertificateRequestOptions, createCertificateRequest } from "./input/request.js";
 import { createContext } from "./tls/configure.js";
 import type { Connection, Context, ContextOptions } from "./tls/types.js";
 import { type ChainOptionsFor, type ChainResult, verifyChain } from "./verify/verify-chain.js";
@@ -84,6 +85,11 @@ export class OpenSSL {
   /** `X509_verify_cert`, without a handshake. A chain that fails is a result, not an exception. */
   verifyChain(options: ChainOptions): ChainResult {
     return apiCall(this.#runtime, (scope) => verifyChain(scope, options));
+  }
+
+  /** PKCS#10 as PEM, for a CA to issue a certificate from. */
+  createCertificateRequest(options: CertificateRequestOptions): Promise<string> {
+    return createCertificateRequest(this.#runtime, options);
   }
 
   memoryUsage(): MemoryUsage {

@@ -73,15 +73,15 @@ export function readTrustFile(runtime: Runtime, path: string, passphrase: string
 }
 
 /** As in openssl-passphrase-options(1). No message repeats the value, which may be the passphrase itself. */
-export function readPassphrase(args: Arguments, { env }: Terminal): string | undefined {
-  const source = args.get("pass");
+export function readPassphrase(args: Arguments, { env }: Terminal, flag = "pass"): string | undefined {
+  const source = args.get(flag);
   if (source === undefined) return undefined;
   const [, kind, rest = ""] = /^(pass|env|file):(.*)$/s.exec(source) ?? [];
   if (kind === "pass") return rest;
-  if (kind === "file") return firstLine(readBytes(`-pass ${source}`, rest));
-  if (kind !== "env") throw new UsageError("-pass must begin with env:, file: or pass:");
+  if (kind === "file") return firstLine(readBytes(`-${flag} ${source}`, rest));
+  if (kind !== "env") throw new UsageError(`-${flag} must begin with env:, file: or pass:`);
   const value = env[rest];
-  if (value === undefined) throw new InputError(`-pass ${source}`, "that variable isn't set");
+  if (value === undefined) throw new InputError(`-${flag} ${source}`, "that variable isn't set");
   return value;
 }
 

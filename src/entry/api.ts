@@ -5,6 +5,7 @@ export * from "../../bindings/generated/constants.js";
 export type { WasmSource } from "../../bindings/loader.js";
 export { InputError } from "../core/errors.js";
 export type { Identity, Input } from "../input/index.js";
+export type { CertificateRequestOptions } from "../input/request.js";
 export type { Signer } from "../input/signer.js";
 export { type ChainOptions, type InitOptions, initSync, type MemoryUsage, type OpenSSL } from "../openssl.js";
 export type { ConnectionInfo } from "../streams/info.js";

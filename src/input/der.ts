@@ -71,11 +71,11 @@ const PARSERS = {
   key: ((...given) => pkcs8Key(...given) || traditionalKey(...given)) satisfies Parser,
   request: parser<"X509_REQ">(
     ({ shim }) => [shim.d2i_X509_REQ, shim.X509_REQ_free],
-    (reading) => reading.add({ kind: "other", ...REQUEST }),
+    (reading, request) => reading.add({ kind: "other", request, ...REQUEST }),
   ),
   publicKey: parser<"X509_PUBKEY">(
     ({ shim }) => [shim.d2i_X509_PUBKEY, shim.X509_PUBKEY_free],
-    (reading) => reading.add({ kind: "other", ...PUBLIC_KEY }),
+    (reading, publicKey) => reading.add({ kind: "other", publicKey, ...PUBLIC_KEY }),
   ),
 };
 
@@ -89,6 +89,8 @@ const LABELS: [RegExp, Format][] = [
   [/^(X\.?509 )?CRL$/, "crl"],
   [/^(PKCS ?#?7( SIGNED DATA)?|CMS|CERTIFICATE CHAIN)$/, "pkcs7"],
   [/^PKCS ?#?12$/, "pkcs12"],
+  [/PUBLIC KEY$/, "publicKey"],
+  [/CERTIFICATE REQUEST$/, "request"],
   [/^ENCRYPTED PRIVATE KEY$/, "encryptedKey"],
   [/^([A-Z\d]+ )?PRIVATE KEY$/, "key"],
 ];

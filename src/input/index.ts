@@ -9,6 +9,7 @@ import { Certificate } from "../x509/certificate.js";
 import { nameText } from "../x509/fields.js";
 import { needsPassphrase } from "./encrypted.js";
 import { filesOf } from "./files.js";
+import { type Other, PUBLIC_KEY, REQUEST } from "./mistakes.js";
 import type { Place } from "./place.js";
 import { type Item, Reading } from "./reading.js";
 import { ExternalKey, isExternal, type Signer } from "./signer.js";
@@ -56,7 +57,7 @@ const crlsIn = (items: Item[]): Ptr<"X509_CRL">[] => items.flatMap((item) => ("c
 const holds = (items: Item[], kind: Kind): boolean => items.some((item) => item.kind === kind);
 
 /** Leaves nothing of a key on the C stack. */
-function wipingStack<T>({ runtime }: Scope, read: () => T): T {
+export function wipingStack<T>({ runtime }: Scope, read: () => T): T {
   try {
     return read();
   } finally {
@@ -119,6 +120,40 @@ export function readTrust(
 
 export function readKey(scope: Scope, option: string, input: Input, passphrase?: string): Ptr<"EVP_PKEY"> {
   return wipingStack(scope, () => openOnlyKey(option, readItems(scope, option, input, ["key"], passphrase)));
+}
+
+function readOthers(scope: Scope, option: string, input: Input, wanted: Other): Item[] {
+  const reading = new Reading(scope, option, undefined, wanted);
+  wipingStack(scope, () => {
+    for (const { contents, place } of filesOf(option, input)) readFile(reading, contents, place);
+  });
+  return reading.items;
+}
+
+/** A SubjectPublicKeyInfo, or else the key of the first certificate. */
+export function readPublicKey(scope: Scope, option: string, input: Input): Ptr<"EVP_PKEY"> {
+  const { sys, shim } = scope.runtime;
+  const items = readOthers(scope, option, input, PUBLIC_KEY);
+  const [x509] = certificatesIn(items);
+  const found = items.flatMap((item) => ("publicKey" in item ? [item.publicKey] : []));
+  const [info = x509 && sys.X509_get_X509_PUBKEY(x509), another] = found;
+  if (!info || another)
+    throw new InputError(option, "must hold one public key (BEGIN PUBLIC KEY, or its DER), or a certificate");
+  const key = shim.X509_PUBKEY_get0(info);
+  if (!key) throw new InputError(option, "holds a public key that OpenSSL can't read");
+  return key;
+}
+
+/** The public key of a PKCS#10 request, which must have signed it. */
+export function readRequestedKey(scope: Scope, option: string, input: Input): Ptr<"EVP_PKEY"> {
+  const { shim } = scope.runtime;
+  const items = readOthers(scope, option, input, REQUEST);
+  const [request, another] = items.flatMap((item) => ("request" in item ? [item.request] : []));
+  if (!request || another) throw new InputError(option, "must hold one certificate signing request");
+  const held = shim.X509_REQ_get_pubkey(request);
+  const key = held && scope.own(held, scope.sys.EVP_PKEY_free);
+  if (!key || shim.X509_REQ_verify(request, key) !== 1) throw new InputError(option, "is not signed by its own key");
+  return key;
 }
 
 interface Source {

@@ -14,7 +14,8 @@ export type Item =
   | { kind: "crl"; crl: Ptr<"X509_CRL"> }
   /** A key is decrypted only when it is wanted. `encoding` tells a key given twice from two keys. */
   | { kind: "key"; open: () => Ptr<"EVP_PKEY">; encoding?: Uint8Array }
-  | ({ kind: "other" } & Other);
+  /** The two objects are for the making of certificates alone. */
+  | ({ kind: "other"; publicKey?: Ptr<"X509_PUBKEY">; request?: Ptr<"X509_REQ"> } & Other);
 
 /** A certificate that is merely large gets room in proportion, on top of the budget for a peer's input. */
 const ROOM_PER_BYTE = 32;
@@ -31,6 +32,8 @@ export class Reading {
     readonly scope: Scope,
     option: string,
     readonly passphrase: string | undefined,
+    /** The one such thing that is wanted. A PEM block of any other is passed over unread. */
+    readonly wanted?: Other,
   ) {
     this.sys = scope.sys;
     this.shim = scope.runtime.shim;

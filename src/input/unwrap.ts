@@ -72,7 +72,7 @@ function checkHead(bytes: Uint8Array, place: Place): void {
 
 function readBlock(reading: Reading, { label, body, place }: Block, depth: number): void {
   const other = otherByLabel(label);
-  if (other) {
+  if (other && other !== reading.wanted) {
     reading.add({ kind: "other", ...other });
     return;
   }

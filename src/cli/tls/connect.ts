@@ -85,7 +85,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const host = servername === undefined ? address.host : hostOf(servername, "-servername");
   const mode = readMode(args, ["none", "peer"]) ?? C.SSL_VERIFY_PEER;
   const openssl = await startOpenSSL(args);
-  const options = contextOptions(openssl, args, terminal);
+  const options = await contextOptions(openssl, args, terminal);
   const log = new ConnectionLog(terminal.err, {
     json: args.has("json"),
     quiet: args.has("quiet"),

@@ -1,8 +1,10 @@
 /** The flags that `connect` and `serve` share, and the context made from them. */
 import { appendFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import * as C from "../../../bindings/generated/constants.js";
 import { InputError, printable, quote } from "../../core/errors.js";
 import type { Input } from "../../input/index.js";
+import { isExternal, type Signer } from "../../input/signer.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
 import type { ContextOptions } from "../../tls/types.js";
@@ -41,12 +43,17 @@ export const CONTEXT_FLAGS: FlagGroups = {
   "Own certificate": {
     "cert FILE": "The certificate and its intermediates, with or without the key, or a PKCS#12 file",
     "key FILE": "Its private key",
+    "signer FILE": "In place of -key: a JavaScript module whose default export is a Signer or a CryptoKey",
+    "dcert FILE": "A second certificate, for another type of key; the peer gets the one that it can use",
+    "dkey FILE": "Its private key",
+    "dpass SOURCE": "Its passphrase, if that isn't the one in -pass",
     ...PASS_FLAG,
   },
   Protocol: {
     tls1_2: "Use TLS 1.2 only",
     tls1_3: "Use TLS 1.3 only",
     ...Object.fromEntries(PLAIN_FLAGS.map(([, flag, value, help]) => [`${flag} ${value}`, help])),
+    "sigalgs LIST": "Signature schemes, such as ecdsa_secp256r1_sha256:rsa_pss_rsae_sha256",
     "alpn NAMES": "Application protocols, such as h2,http/1.1",
     "keylogfile FILE": "Append the connections' secrets to this file, for Wireshark",
     "timeout SECONDS": "How long a handshake may take: 30 by default, and 0 for ever",
@@ -64,6 +71,7 @@ export const OLD_HABITS: Record<string, string> = {
 /** The flag behind each of the library's options. */
 const FLAG_OF: Record<string, string> = {
   ...{ cert: "cert", key: "key", trust: "CAfile", crls: "CRLfile", alpn: "alpn" },
+  ...{ identities: "dcert", dcert: "dcert", dkey: "dkey", "config.SignatureAlgorithms": "sigalgs" },
   ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, flag])),
 };
 
@@ -99,11 +107,24 @@ function keyLogger(path: string): (line: string) => void {
   return (line) => append(`${line}\n`);
 }
 
-export function contextOptions(
+async function importSigner(path: string): Promise<CryptoKey | Signer> {
+  const label = `-signer ${path}`;
+  readBytes(label, path);
+  const { default: signer } = await import(pathToFileURL(path).href).catch((error) => {
+    throw new InputError(label, `can't be loaded: ${printable(String(error?.message ?? error))}`);
+  });
+  if (!isExternal(signer)) throw new InputError(label, "must have a Signer or a CryptoKey as its default export");
+  return signer;
+}
+
+export async function contextOptions(
   { runtime }: OpenSSL,
   args: Arguments,
   terminal: Terminal,
-): Omit<ContextOptions, "role"> {
+): Promise<Omit<ContextOptions, "role">> {
+  args.forbid("signer", "key");
+  if (args.has("dcert", "dkey", "dpass") && !(args.has("cert") && args.has("dcert")))
+    throw new UsageError("a second certificate needs -cert and -dcert");
   args.forbid("tls1_2", "tls1_3", "min_protocol", "max_protocol");
   args.forbid("tls1_3", "min_protocol", "max_protocol");
   const only = args.has("tls1_2") ? "TLSv1.2" : args.has("tls1_3") ? "TLSv1.3" : undefined;
@@ -116,9 +137,12 @@ export function contextOptions(
     return files.length > 1 ? files : files[0];
   };
   const keylog = args.get("keylogfile");
+  const [signer, sigalgs] = [args.get("signer"), args.get("sigalgs")];
+  const first = { cert: read("cert"), key: signer === undefined ? read("key") : await importSigner(signer) };
+  const second = { cert: read("dcert"), key: read("dkey"), passphrase: readPassphrase(args, terminal, "dpass") };
   return {
-    cert: read("cert"),
-    key: read("key"),
+    ...(args.has("dcert") ? { identities: [first, second] } : first),
+    ...(sigalgs !== undefined && { config: { SignatureAlgorithms: sigalgs } }),
     passphrase,
     trust: read("CAfile", (path) => readTrustFile(runtime, path, passphrase)),
     crls: read("CRLfile"),
@@ -145,12 +169,16 @@ export function createContext(openssl: OpenSSL, args: Arguments, options: Contex
     return openssl.createContext(options);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    const flag = FLAG_OF[error.option.replace(/\[\d+\]$/, "")];
+    const unlisted = (text: string): string =>
+      text.replace(/identities\[([01])\]\./g, (_, at) => (at === "1" ? "d" : ""));
+    const option = unlisted(error.option).replace(/\[\d+\]$/, "");
+    const flag = /^key\b/.test(option) && args.has("signer") ? "signer" : FLAG_OF[option];
     if (!flag) throw error;
     const given = (name: string): string => printable(`-${name} ${args.all(name).join(", ")}`.trimEnd());
-    const problem = error.message
-      .slice(printable(error.option).length + 2)
-      .replace(/(?<=^[^"]* (?:and|in) )(cert|key)(?= holds | a certificate| \()/, given);
+    const problem = unlisted(error.message.slice(printable(error.option).length + 2)).replace(
+      /(?<=^[^"]* (?:and|in) )d?(cert|key)(?= holds | a certificate| \(| needs )/,
+      given,
+    );
     throw new InputError(given(flag), problem);
   }
 }

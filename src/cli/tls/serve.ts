@@ -102,7 +102,7 @@ async function listen(server: net.Server, address: Address): Promise<Address> {
 function connectCommand(args: Arguments, terminal: Terminal, address: Address, folder: string, mode: number): string[] {
   const identity = ["-cert", join(folder, "client.pem"), "-key", join(folder, "client.key")];
   const ownCa = mode !== C.SSL_VERIFY_NONE && !args.has("CAfile");
-  const shared = args.flags.filter(([name]) => /^((min|max)_protocol|cipher(suites)?|groups|alpn)$/.test(name));
+  const shared = args.flags.filter(([name]) => /^((min|max)_protocol|cipher(suites)?|groups|sigalgs|alpn)$/.test(name));
   return [
     ...[...ownCommand(terminal), "connect", addressText(address), "-CAfile", join(folder, "ca.pem")],
     ...(ownCa ? identity : []),
@@ -139,13 +139,13 @@ function announce(
 
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const wanted = readAddress(args);
-  args.forbid("out", "cert", "key");
-  const ownCertificate = args.has("cert") || args.has("key");
+  args.forbid("out", "cert", "key", "signer");
+  const ownCertificate = args.has("cert", "key", "signer");
   const mode = chooseMode(args, ownCertificate);
   const limit = args.integer("naccept", 1);
   const timeout = handshakeTimeout(args);
   const openssl = await startOpenSSL(args);
-  const options = contextOptions(openssl, args, terminal);
+  const options = await contextOptions(openssl, args, terminal);
   const reachAt = LOOPBACK_FOR.get(wanted.host) ?? wanted.host;
   const made = ownCertificate ? undefined : makeCertificates(openssl, reachAt, !args.has("CAfile"));
   const trust = options.trust ?? made?.root.pem;

@@ -1,9 +1,9 @@
 /** Fills and signs certificates and CRLs with OpenSSL's X509 functions. */
-import { MBSTRING_UTF8, X509_CRL_VERSION_2, X509_VERSION_3 } from "../../../bindings/generated/constants.js";
-import { toUtf8 } from "../../../bindings/heap.js";
+import { X509_CRL_VERSION_2, X509_VERSION_3 } from "../../../bindings/generated/constants.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { inputRefused } from "../../core/error-queue.js";
 import type { Scope } from "../../core/scope.js";
+import { configText, encodeName, type Subject } from "../../x509/encode.js";
 import { digestFor } from "./keys.js";
 
 export interface Signer {
@@ -20,7 +20,7 @@ export interface Extensions {
 }
 
 export interface CertificateContents {
-  subject: Record<string, string | string[]>;
+  subject: Subject;
   key: Ptr<"EVP_PKEY">;
   serial: bigint;
   notBefore: Date;
@@ -41,28 +41,6 @@ function time(scope: Scope, date: Date): Ptr<"ASN1_STRING"> {
 
 function integer(scope: Scope, value: bigint): Ptr<"ASN1_STRING"> {
   return scope.own(scope.sys.s2i_ASN1_INTEGER(null, String(value)), scope.sys.ASN1_INTEGER_free);
-}
-
-function name(scope: Scope, attributes: CertificateContents["subject"]): Ptr<"X509_NAME"> {
-  const { sys } = scope;
-  const result = scope.own(sys.X509_NAME_new(), sys.X509_NAME_free);
-  for (const [field, values] of Object.entries(attributes)) {
-    for (const value of [values].flat()) {
-      if (!sys.X509_NAME_add_entry_by_txt(result, field, MBSTRING_UTF8, toUtf8(value), -1, 0)) {
-        throw inputRefused(sys, `subject.${field}`, (cause) => `OpenSSL refuses it: ${cause}`);
-      }
-    }
-  }
-  return result;
-}
-
-/** In a configuration file, a backslash takes the meaning from the character after it. */
-function configText(sections: Extensions["sections"]): string {
-  const line = ([key, value]: [string, string]): string =>
-    `${key} = ${value.replace(/[\\$#"']/g, "\\$&").replaceAll("\n", "\\n")}\n`;
-  return Object.entries(sections)
-    .map(([section, entries]) => `[${section}]\n${Object.entries(entries).map(line).join("")}`)
-    .join("");
 }
 
 /** Each is added before the next is made, since the authority key identifier may refer to the subject's. */
@@ -94,7 +72,7 @@ export function encodeCertificate(scope: Scope, contents: CertificateContents, s
   const issuer = signer.x509 ?? x509;
   scope.must(sys.X509_set_version(x509, X509_VERSION_3));
   scope.must(sys.X509_set_serialNumber(x509, integer(scope, contents.serial)));
-  scope.must(sys.X509_set_subject_name(x509, name(scope, contents.subject)));
+  scope.must(sys.X509_set_subject_name(x509, encodeName(scope, contents.subject)));
   scope.must(sys.X509_set_issuer_name(x509, sys.X509_get_subject_name(issuer)));
   scope.must(sys.X509_set1_notBefore(x509, time(scope, contents.notBefore)));
   scope.must(sys.X509_set1_notAfter(x509, time(scope, contents.notAfter)));

@@ -1,2 +1,2 @@
-export type { CertificateOptions, CrlOptions, Issued, Pki } from "./pki.js";
+export type { CertificateOptions, Certified, CrlOptions, Issued, Pki } from "./pki.js";
 export { createPki } from "./pki.js";

@@ -1,11 +1,13 @@
 /** A certificate authority for tests: roots, intermediates, leaves and CRLs, in a line each. */
 import type { Runtime } from "../../../bindings/runtime.js";
+import type { Ptr } from "../../../bindings/types.js";
 import { toHex } from "../../core/bytes.js";
 import { aDate, aString, type Check, checkOptions, expect, listOf, recordOf, type Schema } from "../../core/options.js";
 import { apiCall, type Scope } from "../../core/scope.js";
-import { readCertificates, readKey } from "../../input/index.js";
+import { type Input, readCertificates, readKey, readRequestedKey } from "../../input/index.js";
 import type { OpenSSL } from "../../openssl.js";
 import { Certificate, decodeX509 } from "../../x509/certificate.js";
+import { altNameSection, aSubject } from "../../x509/encode.js";
 import { encodeCertificate, encodeCrl, type Signer } from "./encode.js";
 import { generateKey, keyToPem } from "./keys.js";
 
@@ -42,17 +44,22 @@ export interface CrlOptions extends SignedOptions {
   nextUpdate?: Date | undefined;
 }
 
-/** A certificate with its key. Any of them can issue, whether or not OpenSSL will accept it as a CA. */
-export interface Issued {
+export interface Certified {
   readonly certificate: Certificate;
   /** This certificate alone. */
   readonly pem: string;
   /** For the `cert` option: this certificate and its intermediates, without the root. */
   readonly cert: string;
+}
+
+/** A certificate with its key. Any of them can issue, whether or not OpenSSL will accept it as a CA. */
+export interface Issued extends Certified {
   /** Unencrypted PKCS#8 PEM. */
   readonly key: string;
   intermediate(name: string, options?: CertificateOptions): Issued;
   leaf(name: string, options?: CertificateOptions): Issued;
+  /** Like `leaf`, for the key that signed a PKCS#10 request. The names that the request asks for count for nothing. */
+  certify(request: Input, name: string, options?: Omit<CertificateOptions, "key">): Certified;
   /** Returns PEM. */
   crl(options?: CrlOptions): string;
 }
@@ -83,14 +90,13 @@ const signedSchema: Schema<SignedOptions> = {
 const certificateSchema: Schema<CertificateOptions> = {
   ...signedSchema,
   key: aString,
-  subject: recordOf((value, option) =>
-    listOf(expect("a string", (item) => typeof item === "string"))([value].flat(), option),
-  ),
+  subject: aSubject,
   altNames: listOf(aString),
   notBefore: aDate,
   notAfter: aDate,
   serial: expect("an integer", isSerial),
 };
+const { key: _, ...requestedSchema } = certificateSchema;
 const crlSchema: Schema<CrlOptions> = {
   ...signedSchema,
   revoked: listOf(
@@ -126,16 +132,6 @@ function period(runtime: Runtime, days: number, start?: Date, end?: Date): [Date
   return [from, end ?? new Date(Math.max(now, Number(from)) + days * DAY)];
 }
 
-/** As a section, since a name in a one-line list can't hold a comma. */
-function altNameSection(names: string[]): Record<string, string> {
-  const typed = (name: string): [type: string, value: string] => {
-    if (/^(\d+\.){3}\d+$|^[\da-f.]*:[\da-f]*:[\da-f:.]*$/i.test(name)) return ["IP", name];
-    const [, type = "DNS", value = name] = /^(DNS|IP|email|URI|RID|dirName|otherName):(.*)$/s.exec(name) ?? [];
-    return [type, value];
-  };
-  return Object.fromEntries(names.map(typed).map(([type, value], index) => [`${type}.${index}`, value]));
-}
-
 function signerOf(scope: Scope, issuer: Issued, digest: string | undefined): Required<Signer> {
   return { x509: decodeX509(scope, issuer.certificate.encoding), key: readKey(scope, "key", issuer.key), digest };
 }
@@ -149,17 +145,18 @@ function makeCrl(runtime: Runtime, issuer: Issued, given: CrlOptions): string {
 }
 
 /** `above` is the PEM of the intermediates between this certificate and its root. */
-function issue(
-  runtime: Runtime,
+function certify(
+  scope: Scope,
+  key: Ptr<"EVP_PKEY">,
   kind: keyof typeof KINDS,
   name: string,
-  given: CertificateOptions,
+  options: CertificateOptions,
   issuer?: Issued,
   above = "",
-): Issued {
+): Certified {
   expect("a string", (value) => typeof value === "string")(name, "name");
-  const options = checkOptions(given, certificateSchema);
-  const { subject = { CN: name }, key: keyOrType = DEFAULT_KEY, digest } = options;
+  const { runtime } = scope;
+  const { subject = { CN: name }, digest } = options;
   const isHost = /^(\*\.)?[\w-]+(\.[\w-]+)*$|^[\da-f]*:[\da-f]*:[\da-f:.]*$/i.test(name);
   const altNames = options.altNames ?? (kind === "leaf" && isHost ? [name] : []);
   const values = {
@@ -171,21 +168,37 @@ function issue(
   };
   const extensions = { values, sections: { alt_names: altNameSection(altNames), ...options.sections } };
   const [notBefore, notAfter] = period(runtime, KINDS[kind].days, options.notBefore, options.notAfter);
+  const serial = options.serial === undefined ? randomSerial(scope) : BigInt(options.serial);
+  const signer = issuer ? signerOf(scope, issuer, digest) : { key, digest };
+  const pem = encodeCertificate(scope, { subject, key, serial, notBefore, notAfter, extensions }, signer);
+  const [x509 = null] = readCertificates(scope, "cert", pem);
+  return { certificate: Certificate.read(runtime, scope.must(x509)), pem, cert: pem + above };
+}
 
+function issue(
+  runtime: Runtime,
+  kind: keyof typeof KINDS,
+  name: string,
+  given: CertificateOptions,
+  issuer?: Issued,
+  above = "",
+): Issued {
+  const options = checkOptions(given, certificateSchema);
+  const { key: keyOrType = DEFAULT_KEY } = options;
   return apiCall(runtime, (scope) => {
     const key = keyOrType.includes("-----") ? readKey(scope, "key", keyOrType) : generateKey(scope, keyOrType);
-    const serial = options.serial === undefined ? randomSerial(scope) : BigInt(options.serial);
-    const signer = issuer ? signerOf(scope, issuer, digest) : { key, digest };
-    const pem = encodeCertificate(scope, { subject, key, serial, notBefore, notAfter, extensions }, signer);
-    const [x509 = null] = readCertificates(scope, "cert", pem);
-    const below = issuer ? pem + above : "";
+    const certified = certify(scope, key, kind, name, options, issuer, above);
+    const below = issuer ? certified.cert : "";
     const issued: Issued = {
-      certificate: Certificate.read(runtime, scope.must(x509)),
-      pem,
-      cert: pem + above,
+      ...certified,
       key: keyToPem(scope, key),
       intermediate: (child, childOptions = {}) => issue(runtime, "ca", child, childOptions, issued, below),
       leaf: (child, childOptions = {}) => issue(runtime, "leaf", child, childOptions, issued, below),
+      certify: (request, child, childOptions = {}) =>
+        apiCall(runtime, (inner) => {
+          const checked = checkOptions(childOptions, requestedSchema);
+          return certify(inner, readRequestedKey(inner, "request", request), "leaf", child, checked, issued, below);
+        }),
       crl: (crlOptions = {}) => makeCrl(runtime, issued, crlOptions),
     };
     return Object.freeze(issued);
