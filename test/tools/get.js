@@ -17,6 +17,7 @@ const DEBIAN = {
   "gnutls-cli": ["/usr/bin/gnutls-cli", "gnutls-bin"],
   nginx: ["/usr/sbin/nginx", "nginx"],
   openssl: ["/usr/bin/openssl", "openssl"],
+  "pkcs11-tool": ["/usr/bin/pkcs11-tool", "opensc", "softhsm2"],
   websockify: ["/usr/bin/websockify", "websockify"],
 };
 
