@@ -49,6 +49,10 @@ interface HandWritten
   SSL_client_hello_get0_ext(ssl: Maybe<"SSL">, type: number): Uint8Array | null;
   /** Reads from a copy of the bytes, since C can't point into JavaScript's memory. */
   BIO_new_mem_buf(contents: Uint8Array, length?: number): Maybe<"BIO">;
+  /** A copy of the stapled response, or `null`. */
+  SSL_get_tlsext_status_ocsp_resp(ssl: Maybe<"SSL">): Uint8Array | null;
+  /** It copies the response, where C takes over the caller's memory. */
+  SSL_set_tlsext_status_ocsp_resp(ssl: Maybe<"SSL">, response: Uint8Array): number;
   /** A copy of what a memory BIO holds. */
   BIO_get_mem_data(bio: Maybe<"BIO">): Uint8Array;
   /** The whole text; C's buffer and size aren't needed. */
@@ -188,6 +192,12 @@ function copyingFunctions(c: Generated, shim: Shim, heap: Heap) {
       const [data, length] = [place<"unsigned char">(), { value: 0 }];
       return shim.SSL_client_hello_get0_ext(ssl, type, data, length) ? heap.copy(data.value ?? 0, length.value) : null;
     },
+    SSL_get_tlsext_status_ocsp_resp(ssl) {
+      const data = place<never>();
+      const length = shim.SSL_get_tlsext_status_ocsp_resp(ssl, data);
+      return length > 0 ? heap.copy(data.value ?? 0, length) : null;
+    },
+    SSL_set_tlsext_status_ocsp_resp: shim.shim_set_staple,
     BIO_get_mem_data(bio) {
       const data = place<never>();
       const length = shim.BIO_get_mem_data(bio, data);

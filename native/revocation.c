@@ -44,12 +44,14 @@ static int extends(const X509_CRL *delta, const X509_CRL *base)
         && ASN1_INTEGER_cmp(delta->crl_number, base->crl_number) > 0;
 }
 
-static int is_superseded(const X509_CRL *crl, const STACK_OF(X509_CRL) *all)
+/* By a later complete CRL that has begun at `time`, which is now if NULL. */
+static int is_superseded(const X509_CRL *crl, const STACK_OF(X509_CRL) *all, time_t *time)
 {
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         const X509_CRL *other = sk_X509_CRL_value(all, i);
 
-        if (!is_delta(other) && same_series(other, crl) && age_order(other, crl) > 0)
+        if (!is_delta(other) && same_series(other, crl) && age_order(other, crl) > 0
+            && X509_cmp_time(X509_CRL_get0_lastUpdate(other), time) < 0)
             return 1;
     }
     return 0;
@@ -91,8 +93,8 @@ static STACK_OF(X509_CRL) *no_other_crls(const X509_STORE_CTX *ctx, const X509_N
     return NULL;
 }
 
-/* Whether OpenSSL would call the certificate at `depth` revoked, if `series` were all the CRLs that there are. */
-static int revokes(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int depth)
+/* The error for the certificate at `depth`, if `series` were all the CRLs that there are. */
+static int error_by(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int depth)
 {
     /* The answer can only refuse, so these flags let nobody in. */
     const unsigned long widest = X509_V_FLAG_EXTENDED_CRL_SUPPORT | X509_V_FLAG_IGNORE_CRITICAL;
@@ -100,7 +102,10 @@ static int revokes(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int de
     X509_STORE_CTX probe = *ctx;
 
     if ((probe.chain = sk_X509_dup(ctx->chain)) == NULL)
-        return 1;
+        return X509_V_ERR_OUT_OF_MEM;
+    /* OpenSSL looks for a CRL's signer only among what the peer sent, and a revoked peer would leave it out. */
+    probe.untrusted = X509_STORE_get1_all_certs(ctx->store);
+    X509_add_certs(probe.untrusted, ctx->untrusted, X509_ADD_FLAG_UP_REF);
     while (depth-- > 0)
         sk_X509_shift(probe.chain);
     probe.crls = series;
@@ -116,19 +121,25 @@ static int revokes(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int de
     X509_VERIFY_PARAM_clear_flags(ctx->param, widest);
     X509_VERIFY_PARAM_set_flags(ctx->param, flags & (widest | X509_V_FLAG_CRL_CHECK_ALL));
     sk_X509_free(probe.chain);
-    return probe.error == X509_V_ERR_CERT_REVOKED;
+    sk_X509_pop_free(probe.untrusted, X509_free);
+    return probe.error == X509_V_ERR_UNABLE_TO_GET_CRL ? X509_V_ERR_UNABLE_TO_GET_CRL_ISSUER : probe.error;
 }
 
-/* Looks the certificate at `depth` up in each current CRL, with its deltas. `series` has room for all of them. */
+/*
+ * Looks the certificate at `depth` up in each CRL, with its deltas. `series` has room for all of them. A CRL that lists
+ * the certificate and can't be checked refuses it too, since the peer has a say in whether it can.
+ */
 static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *series)
 {
     const STACK_OF(X509_CRL) *all = ctx->crls;
     X509 *x509 = sk_X509_value(ctx->chain, depth);
+    time_t check_time = X509_VERIFY_PARAM_get_time(ctx->param);
+    time_t *time = (X509_VERIFY_PARAM_get_flags(ctx->param) & X509_V_FLAG_USE_CHECK_TIME) != 0 ? &check_time : NULL;
     X509_REVOKED *entry;
 
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         X509_CRL *base = sk_X509_CRL_value(all, i);
-        int listed = 0, ok;
+        int listed = 0, error, ok;
 
         sk_X509_CRL_zero(series);
         sk_X509_CRL_push(series, base);
@@ -137,15 +148,22 @@ static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *se
                 sk_X509_CRL_push(series, sk_X509_CRL_value(all, j));
         for (int j = 0; j < sk_X509_CRL_num(series); j++)
             listed |= X509_CRL_get0_by_cert(sk_X509_CRL_value(series, j), &entry, x509) == 1;
-        if (!listed || is_delta(base) || is_superseded(base, all) || !revokes(series, ctx, depth))
+        if (!listed || is_delta(base) || is_superseded(base, all, time))
             continue;
-        ctx->error = X509_V_ERR_CERT_REVOKED;
+        error = error_by(series, ctx, depth);
+        if (error == X509_V_OK || error == X509_V_ERR_DIFFERENT_CRL_SCOPE)
+            continue;
+        /* A revocation that hasn't begun is none yet, at a time that the user has chosen. */
+        if (error == X509_V_ERR_CRL_NOT_YET_VALID && time != NULL)
+            continue;
+        ctx->error = error;
         ctx->error_depth = depth;
         ctx->current_cert = x509;
         ctx->current_crl = base;
         ok = ctx->verify_cb(0, ctx);
         ctx->current_crl = NULL;
-        return ok;
+        if (ok <= 0 || error == X509_V_ERR_CERT_REVOKED)
+            return ok;
     }
     return 1;
 }
@@ -205,7 +223,7 @@ int shim_flags_for_crl(const X509_CRL *crl)
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta)
 {
     STACK_OF(X509_CRL) *all = crls_in(store);
-    int used = is_superseded(delta, all);
+    int used = is_superseded(delta, all, NULL);
 
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         X509_CRL *base = sk_X509_CRL_value(all, i);

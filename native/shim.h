@@ -6,6 +6,7 @@
 #define OPENSSL_SUPPRESS_DEPRECATED
 
 #include <openssl/err.h>
+#include <openssl/ocsp.h>
 #include <openssl/pem.h>
 #include <openssl/pkcs12.h>
 #include <openssl/provider.h>
@@ -44,6 +45,11 @@ int shim_mac_cost(const PKCS12 *p12);
 int shim_use_every_crl(X509_STORE *store);
 int shim_flags_for_crl(const X509_CRL *crl);
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta);
+
+/* ocsp.c */
+int shim_set_staple(SSL *ssl, const unsigned char *response, size_t length);
+int shim_is_about(const OCSP_SINGLERESP *single, const X509 *subject, const X509 *issuer);
+int shim_must_staple(const X509 *x509);
 
 /* platform.c */
 int shim_use_insecure_seed(const unsigned char *seed, size_t length);

@@ -2,13 +2,13 @@
 # libcrypto.a and the generated headers.
 
 # What is left out needs an operating system, or is used by no cipher suite, certificate or key file. None of it
-# changes the default ClientHello or a verification verdict. no-http takes OCSP with it, and no-sock DTLS.
+# changes the default ClientHello or a verification verdict. no-http would take OCSP with it; the linker drops the rest.
 OPENSSL_OPTIONS=(no-asm no-threads no-shared no-dso no-module no-engine no-sock no-ui-console no-tests no-afalgeng
   no-async no-autoload-config no-secure-memory no-cmp no-cms no-ts no-srp no-comp no-makedepend no-filenames no-pic
   no-cmac no-siv no-ocb no-siphash no-multiblock no-ssl-trace
   --with-rand-seed=getrandom --prefix=/ --openssldir=/etc/ssl --libdir=lib)
 # Unknown to the Configure of 3.0 and 3.1.
-OPENSSL_OPTIONS_SINCE_3_2=(no-apps no-docs no-quic no-http no-argon2)
+OPENSSL_OPTIONS_SINCE_3_2=(no-apps no-docs no-quic no-argon2)
 
 # Emscripten's time_t may have 32 bits. Widening it means that every libc function touching it must be ours:
 # see native/platform.c.

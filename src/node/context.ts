@@ -14,7 +14,7 @@ import { defaultTrust } from "./roots.js";
  */
 export function createContext(options: ContextOptions): Context {
   const checked = checkContextOptions(options);
-  if (checked.role === "client" && checked.trust === undefined) checked.trust = defaultTrust();
+  if (checked.role === "client" && checked.trust === undefined && !checked.psk) checked.trust = defaultTrust();
   if (!Object.keys(checked.config ?? {}).some((command) => /^minprotocol$/i.test(command))) {
     if (!checked.minVersion && /^TLSv1(\.1)?$/.test(checked.maxVersion ?? ""))
       throw new InputError("minVersion", "is TLSv1.2 by default, which is above maxVersion: give it too");

@@ -13,6 +13,8 @@ const FACTS = [
   "servername",
   "resumed",
   "session",
+  "pskIdentity",
+  "ocspResponse",
 ] as const;
 
 /** What a connection knows of its peer and its handshake. Unlike the connection, it outlives the stream. */

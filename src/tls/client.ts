@@ -1,17 +1,18 @@
 /** A client's path through a handshake. */
-import { SSL_VERIFY_NONE, SSL_VERIFY_PEER } from "../../bindings/generated/constants.js";
+import { SSL_VERIFY_NONE, SSL_VERIFY_PEER, X509_V_ERR_HOSTNAME_MISMATCH } from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
 import { apiCall, type Scope, scoped } from "../core/scope.js";
 import type { Connection } from "./connection.js";
 import type { Endpoint } from "./engine/endpoint.js";
 import type { Milestone } from "./engine/link.js";
-import type { Credentials } from "./engine/peer.js";
+import { type Credentials, isVerified } from "./engine/peer.js";
 import type { Setup, Slot } from "./engine/settings.js";
 import type { ClientOptions, Side } from "./engine/side.js";
 import { Approval } from "./features/approval.js";
 import { Target } from "./features/host.js";
 import { withholdIdentity } from "./features/identity.js";
 import { MissingIssuers } from "./features/missing-issuers.js";
+import { hasPsk, NOT_USED, Psk } from "./features/psk.js";
 import { evaluate, verificationOptions } from "./features/verification.js";
 import { ClientSessions } from "./sessions/client.js";
 
@@ -22,9 +23,14 @@ const ALLOWS_ANONYMOUS: Slot<boolean> = {};
 const namesAnonymous = (entry: string): boolean =>
   /^\w/.test(entry) && /(^|\+)(aNULL|ADH|AECDH)\b|DH_anon_/.test(entry);
 
-export function setUpClient({ sys, ctx, plain, commands, keep }: Setup, ciphers = ""): void {
+export function setUpClient({ scope, sys, ctx, plain, commands, keep }: Setup, ciphers = ""): void {
   sys.SSL_CTX_set_verify(ctx, SSL_VERIFY_PEER, null);
-  keep(ALLOWS_ANONYMOUS, plain || (commands.get("cipherstring") ?? ciphers).split(/[:, ;]+/).some(namesAnonymous));
+  const entries = (commands.get("cipherstring") ?? ciphers).split(/[:, ;]+/);
+  // Such an entry counts only if the suites exist, and a later entry doesn't take them out again.
+  const named = entries.filter((entry) => namesAnonymous(entry) || /^[!-]/.test(entry)).join(":");
+  const leavesAny = (): boolean => sys.SSL_set_cipher_list(scope.own(sys.SSL_new(ctx), sys.SSL_free), named) === 1;
+  keep(ALLOWS_ANONYMOUS, plain || (entries.some(namesAnonymous) && leavesAny()));
+  sys.ERR_clear_error();
 }
 
 export class Client implements Side {
@@ -40,7 +46,7 @@ export class Client implements Side {
   ) {
     const { runtime, link, settings } = endpoint;
     this.#target = new Target(options);
-    this.#target.checkMode(settings.mode);
+    if (!hasPsk(endpoint)) this.#target.checkMode(settings.mode);
     this.#issuers = new MissingIssuers(endpoint);
     this.sessions = new ClientSessions(endpoint, this.#target.label, (...given) => this.#evaluate(...given));
     apiCall(runtime, (scope) => {
@@ -56,7 +62,7 @@ export class Client implements Side {
   }
 
   beforeSettingsChange(mode: number): void {
-    this.#target.checkMode(mode);
+    if (!hasPsk(this.endpoint)) this.#target.checkMode(mode);
     this.sessions.beforeSettingsChange();
     this.#parked = undefined;
   }
@@ -79,6 +85,7 @@ export class Client implements Side {
       const [credentials, retry] = this.#evaluate(scope, store, sentCount);
       // A client that goes on forgets what verification queued, and so must the copy that was made for the callbacks.
       if (credentials.ok || this.endpoint.settings.mode === SSL_VERIFY_NONE) link.keepErrors(earlierErrors);
+      if (hasPsk(this.endpoint) && !isVerified(credentials)) return this.#refuseInPlaceOfKey(store, credentials);
       if (!credentials.ok) return false;
       if (retry) tasks.holdForRetry();
       else if (!approval.wanted) return true;
@@ -95,10 +102,19 @@ export class Client implements Side {
     if (milestone === "finished") {
       peer.finished(runtime.sys.SSL_get0_peer_certificate(link.ssl) ? (peer.claimed ?? peer.proven) : undefined);
       this.#issuers = new MissingIssuers(this.endpoint);
+      this.endpoint.part(Psk).finished();
       // A chain has been approved already, but an anonymous cipher must not get round `approve`.
       this.endpoint.part(Approval).finished(!peer.proven);
     }
     this.sessions.onMilestone(milestone);
+  }
+
+  /** A client with a key may have no host to check, and so must not take just any certificate that its roots pass. */
+  #refuseInPlaceOfKey(store: Ptr<"X509_STORE_CTX">, credentials: Credentials): boolean {
+    const error = credentials.error || X509_V_ERR_HOSTNAME_MISMATCH;
+    this.endpoint.runtime.sys.X509_STORE_CTX_set_error(store, error);
+    this.endpoint.peer.claim({ ...credentials, ok: false, error, remark: NOT_USED });
+    return false;
   }
 
   #evaluate(scope: Scope, store: Ptr<"X509_STORE_CTX">, sentCount: number): [Credentials, retry: boolean] {

@@ -93,7 +93,9 @@ function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, m
   prepare?.(setup);
   // After the ciphers and the config, whose security level decides which keys are too weak.
   const leaves = useIdentity(setup, options).map(({ leaf }) => leaf);
-  const trust = useTrust(setup, { trust: options.trust, crls: options.crls, flags: verify?.flags });
+  // A client with a pre-shared key needs no roots, and then takes no certificate.
+  const roots = role === "client" && options.psk && options.trust === undefined ? [] : options.trust;
+  const trust = useTrust(setup, { trust: roots, crls: options.crls, flags: verify?.flags });
   if (role === "server") digestTrust(setup, trust);
   else digestClient(setup, leaves, options.selectClientCertificate !== undefined, options.ciphers, config);
 

@@ -4,7 +4,16 @@ import type { Runtime } from "../../bindings/runtime.js";
 import type { Sys } from "../../bindings/sys.js";
 import type { Ptr } from "../../bindings/types.js";
 import { freed, invalidState } from "../core/errors.js";
-import { aFunction, anInteger, aString, checkOptions, expect, type Schema, someBytes } from "../core/options.js";
+import {
+  aBoolean,
+  aFunction,
+  anInteger,
+  aString,
+  checkOptions,
+  expect,
+  type Schema,
+  someBytes,
+} from "../core/options.js";
 import { apiCall, dispose } from "../core/scope.js";
 import type { CallbackFor, ProcedureFor, StoreFor } from "../verify/verification.js";
 import { aDepth } from "../verify/verify-chain.js";
@@ -55,7 +64,17 @@ export interface Watcher {
 /** What a retired connection still tells, besides the peer's certificates. */
 const FACTS = [
   ...(["verifyMode", "verifyDepth", "verifyResult", "authenticated", "awaitingCertificate", "peerClosed"] as const),
-  ...(["protocol", "cipher", "group", "alpn", "servername", "resumed", "session"] as const),
+  ...([
+    "protocol",
+    "cipher",
+    "group",
+    "alpn",
+    "servername",
+    "resumed",
+    "session",
+    "pskIdentity",
+    "ocspResponse",
+  ] as const),
 ];
 
 /** HKDF can expand to 255 blocks; TLS 1.2's function has no bound of its own. */
@@ -251,6 +270,12 @@ export class Connection implements VerifySettings, Disposable {
     this.#driver.renegotiate();
   }
 
+  /** `SSL_key_update`, in TLS 1.3: new keys for what this side sends. With `requestPeer`, the peer's follow. */
+  updateKeys(options: { requestPeer?: boolean | undefined } = {}): void {
+    this.#watcher?.onAction();
+    this.#driver.updateKeys(checkOptions(options, { requestPeer: aBoolean }).requestPeer === true);
+  }
+
   /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume. */
   setVerify(mode: number, callback?: VerifyCallback): void {
     checkVerifyArguments(this.#driver.endpoint.settings, mode, callback);
@@ -288,6 +313,16 @@ export class Connection implements VerifySettings, Disposable {
   /** The peer has proved its key, its chain passed with result 0, the host was checked or waived, and `approve` agreed. */
   get authenticated(): boolean {
     return this.#driver.peer.authenticated;
+  }
+
+  /** The identity of the pre-shared key that the peer has proved. */
+  get pskIdentity(): string | undefined {
+    return this.#driver.peer.pskIdentity;
+  }
+
+  /** The OCSP response that the server stapled, in DER. */
+  get ocspResponse(): Uint8Array | undefined {
+    return this.#query((sys, ssl) => sys.SSL_get_tlsext_status_ocsp_resp(ssl)) ?? undefined;
   }
 
   get peerCertificate(): Certificate | undefined {

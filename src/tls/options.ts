@@ -9,21 +9,25 @@ import { requestOptions } from "./features/certificate-request.js";
 import { configOptions } from "./features/config.js";
 import { identityOptions } from "./features/identity.js";
 import { issuerOptions } from "./features/missing-issuers.js";
+import { ocspOptions, staplingOptions } from "./features/ocsp.js";
 import { protocolOptions } from "./features/protocol.js";
+import { pskOptions } from "./features/psk.js";
 import { sniOptions } from "./features/sni.js";
 import { tracingOptions } from "./features/tracing.js";
 import { trustOptions, verificationOptions } from "./features/verification.js";
 import { ticketOptions } from "./sessions/server.js";
 
-const VERIFY_OPTIONS = { ...verificationOptions, ...approvalOptions, ...issuerOptions };
+const VERIFY_OPTIONS = { ...verificationOptions, ...approvalOptions, ...issuerOptions, ...ocspOptions };
 
 const OPTIONS = {
   ...trustOptions,
+  ...pskOptions,
   ...protocolOptions,
   ...alpnOptions,
   ...requestOptions,
   ...identityOptions,
   ...sniOptions,
+  ...staplingOptions,
   ...ticketOptions,
   ...tracingOptions,
   ...configOptions,

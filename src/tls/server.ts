@@ -15,9 +15,10 @@ import type { Credentials } from "./engine/peer.js";
 import type { Setup } from "./engine/settings.js";
 import type { Side } from "./engine/side.js";
 import { Approval } from "./features/approval.js";
+import { hasPsk, Psk } from "./features/psk.js";
 import { Sni } from "./features/sni.js";
 import { evaluate } from "./features/verification.js";
-import { limitSession, setSessionIdContext } from "./sessions/server.js";
+import { CACHED_SESSIONS, limitSession, setSessionIdContext } from "./sessions/server.js";
 
 const onClientHello = (_ssl: unknown, alert: Ref<number>): number =>
   current<Connection>().part(Server).onClientHello(alert);
@@ -27,6 +28,7 @@ export function setUpServer({ sys, ctx }: Setup): void {
   sys.SSL_CTX_set_dh_auto(ctx, 1);
   // A renegotiation that resumed would skip the certificate request that it was started for.
   sys.SSL_CTX_set_options(ctx, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
+  sys.SSL_CTX_sess_set_cache_size(ctx, CACHED_SESSIONS);
   sys.SSL_CTX_set_client_hello_cb(ctx, onClientHello, null);
 }
 
@@ -47,7 +49,7 @@ export class Server implements Side {
 
   /** Whether a session can stand for this connection's checks. */
   get #resumable(): boolean {
-    return !this.endpoint.customized && !this.endpoint.part(Approval).wanted;
+    return !this.endpoint.customized && !this.endpoint.part(Approval).wanted && !hasPsk(this.endpoint);
   }
 
   onClientHello(alert: Ref<number>): number {
@@ -74,6 +76,7 @@ export class Server implements Side {
       return leaf ? (peer.claimed ?? peer.proven ?? this.#fromSession(scope, leaf)) : undefined;
     });
     peer.finished(proven);
+    this.endpoint.part(Psk).finished();
     this.endpoint.part(Approval).finished(due);
   }
 

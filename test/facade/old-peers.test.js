@@ -10,7 +10,8 @@ const ANONYMOUS = { ciphers: "aNULL:@SECLEVEL=0", maxVersion: "TLSv1.2" };
 for (const client of [
   { ciphers: "HIGH:@SECLEVEL=0" },
   { ciphers: "ALL:+aNULL:@SECLEVEL=0" },
-  { ciphers: "ALL:!ADH:@SECLEVEL=0" },
+  { ciphers: "ALL:ADH:!ADH:@SECLEVEL=0" },
+  { ciphers: "HIGH:ADH-RC4-MD5:@SECLEVEL=0" },
   { ciphers: "COMPLEMENTOFDEFAULT @SECLEVEL=0" },
   { config: { CipherString: "kECDHE:@SECLEVEL=0" } },
   { ciphers: "HIGH:@SECLEVEL=0", verify: { callback: () => true } },

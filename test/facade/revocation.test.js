@@ -1,6 +1,11 @@
 // Every CRL takes effect or is refused by name. Where OpenSSL can use a CRL, the verdict is the `openssl` command's.
 import assert from "node:assert/strict";
-import { X509_V_FLAG_CRL_CHECK, X509_V_FLAG_CRL_CHECK_ALL, X509_V_FLAG_EXTENDED_CRL_SUPPORT } from "libssl-wasm";
+import {
+  X509_V_ERR_UNABLE_TO_GET_CRL_ISSUER,
+  X509_V_FLAG_CRL_CHECK,
+  X509_V_FLAG_CRL_CHECK_ALL,
+  X509_V_FLAG_EXTENDED_CRL_SUPPORT,
+} from "libssl-wasm";
 import { opensslCommand } from "../inputs/native.js";
 import { openssl, test } from "../support/harness.js";
 import { connect, identity, inDays, pki, REQUIRE, VERSIONS } from "../support/tls.js";
@@ -82,13 +87,32 @@ for (const [name, clean, revoking] of [
   });
 }
 
-test("a later CRL supersedes an earlier one, and a forged one revokes nobody", async () => {
+test("a later CRL supersedes an earlier one, once it has begun", async () => {
   const crls = [complete(1, { revoked: [leaf] }), complete(2, { thisUpdate: hourAgo })];
   assert.equal(nativeError({ crls }, "-crl_check"), 0);
   assert.equal(await errorEverywhere({ crls }), 0);
-  const forged = [crls[1], pki.root("CRL Root").crl({ revoked: [leaf] })];
-  assert.equal(nativeError({ crls: forged }, "-crl_check"), 0);
-  assert.equal(chainError({ crls: forged }), 0);
+  const partition = (options) => complete(1, { ...options, extensions: { issuingDistributionPoint: "onlyuser:TRUE" } });
+  const early = [crls[1], partition({ revoked: [leaf] }), partition({ thisUpdate: inDays(1) })];
+  assert.equal(await errorEverywhere({ crls: early }), 23);
+});
+
+test("a CRL that lists the peer and can't be used refuses it with the reason, beside one that passes it", async () => {
+  const clean = complete(1, { thisUpdate: inDays(-3) });
+  for (const [listing, error] of [
+    [complete(2, { revoked: [leaf], thisUpdate: inDays(-2), nextUpdate: hourAgo }), 12],
+    [complete(2, { revoked: [leaf], thisUpdate: inDays(1) }), 11],
+  ]) {
+    assert.equal(nativeError({ crls: [listing] }, "-crl_check"), error);
+    assert.equal(await errorEverywhere({ crls: [clean, listing] }), error);
+  }
+});
+
+test("a revoked peer doesn't get in by leaving out the certificate of the CRL's signer", () => {
+  const own = root.leaf("CRL Root", { extensions: { keyUsage: "cRLSign" } });
+  const crls = [complete(1), own.crl({ revoked: [leaf] })];
+  assert.equal(chainError({ crls, untrusted: own.pem }), 23);
+  assert.equal(chainError({ crls, trust: [root.pem, own.pem] }), 23);
+  assert.equal(chainError({ crls }), X509_V_ERR_UNABLE_TO_GET_CRL_ISSUER);
 });
 
 test("a revoked intermediate is reported at its depth, once", () => {

@@ -1,7 +1,19 @@
 // The limit on what a peer's input may make OpenSSL allocate.
 import assert from "node:assert/strict";
 import { init, own, test } from "../support/harness.js";
-import { BOTH_DONE, connect, identity, intermediate, pki, REQUIRE, root, VERSIONS } from "../support/tls.js";
+import {
+  BOTH_DONE,
+  clientContext,
+  clientLeaf,
+  connect,
+  identity,
+  intermediate,
+  pki,
+  REQUIRE,
+  root,
+  serverContext,
+  VERSIONS,
+} from "../support/tls.js";
 
 const hex = (text) => Buffer.from(text).toString("hex");
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -40,6 +52,22 @@ test("the user's own CRLs, and what a callback allocates, aren't charged to the 
   const callback = (ok) => own(instance.createContext({ role: "client", trust: root.pem, crls })) && ok;
   assert.deepEqual((await connect({ instance, client: { crls, verify: { callback } } })).outcome, BOTH_DONE);
   assert.equal(instance.verifyChain({ cert: crowded.cert, trust: root.pem, crls, callback }).ok, true);
+});
+
+test("a server doesn't keep a large chain in its session cache", async () => {
+  const [instance, peers] = [await init(), await init()];
+  const server = serverContext({ verify: { mode: REQUIRE } }, instance);
+  const padded = { key: clientLeaf.key, cert: clientLeaf.cert + crowded.pem };
+  const client = clientContext({ ...padded, maxVersion: "TLSv1.2", config: { Options: "-SessionTicket" } }, peers);
+  const held = [];
+  for (let round = 0; round < 3; round++) {
+    const sides = await connect({ client, server });
+    assert.equal(sides.server.authenticated, true);
+    sides.server.shutdown();
+    sides.server.free();
+    held.push(instance.memoryUsage().allocatedBytes);
+  }
+  assert.ok(held[2] - held[0] < crowded.certificate.der.length, String(held));
 });
 
 test("a long issuer name with many relative distribution points takes little memory (CVE-2026-35189)", async () => {

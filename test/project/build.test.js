@@ -38,13 +38,13 @@ test(
     assert.deepEqual(stepsOf(await build().ended), ["built"]);
     assert.deepEqual(writeTimes(home), before);
 
-    appendFileSync(join(checkout, "src/bytes.ts"), 'export const wrong: number = "text";\n');
+    appendFileSync(join(checkout, "src/core/bytes.ts"), 'export const wrong: number = "text";\n');
     for (const attempt of ["first", "second"]) {
       const { status, stdout, stderr } = await build().ended;
       assert.notEqual(status, 0, `the ${attempt} build passed with a type error`);
       assert.match(stdout + stderr, /src\/bytes\.ts.*error TS2322/);
     }
-    writeFiles(checkout, { "src/bytes.ts": readFileSync(join(ROOT, "src/bytes.ts")) });
+    writeFiles(checkout, { "src/core/bytes.ts": readFileSync(join(ROOT, "src/core/bytes.ts")) });
     assert.deepEqual(stepsOf(await build().ended), ["compiling", "built"]);
 
     rmSync(join(checkout, "dist/openssl.wasm"));

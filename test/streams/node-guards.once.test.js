@@ -138,6 +138,38 @@ test("an address with a zone is reached through that interface, and checked with
   assert.deepEqual(dialled, [`::1%${zone}`, `::1%${zone}`]);
 });
 
+test("the command line gives the same advice in its own flags, and notes a delta CRL that goes unused", async () => {
+  const crls = root.crl() + root.crl({ extensions: { crlNumber: "DER:020102", deltaCRL: "critical,DER:020101" } });
+  workIn({
+    "ca.pem": root.pem,
+    "own.pem": clientLeaf.key + clientLeaf.cert + root.pem,
+    "other.pem": pki.root().pem,
+    "ica.pem": intermediate.pem,
+    crls,
+  });
+  const said = async (line) =>
+    Object.values(await begin(line).ended)
+      .join()
+      .replace(/\s+/g, " ");
+  const old = await nativeServer({ ciphers: "DEFAULT:@SECLEVEL=0", minVersion: "TLSv1", maxVersion: "TLSv1" });
+  assert.match(
+    await said(`connect 127.0.0.1:${old} -CAfile ca.pem`),
+    /-min_protocol TLSv1 with -cipher 'DEFAULT:@SECLEVEL=0'/,
+  );
+  const port = await nativeServer({}, (socket) =>
+    socket
+      .on("error", () => {})
+      .resume()
+      .end(socket.servername),
+  );
+  assert.match(
+    await said(`connect 127.0.0.1:${port} -CAfile other.pem -cert own.pem`),
+    /give that file to -CAfile too/,
+  );
+  assert.match(await said(`connect 127.0.0.1:${port} -CAfile ca.pem -verify_mode none -servername a:b`), /SNI a:b/);
+  assert.match(await said("verify -explain -trusted ca.pem -crl_check -CRLfile crls ica.pem"), /without -use_deltas/);
+});
+
 test("more client CAs than a certificate request can hold are refused when the context is made", async () => {
   const key = pki.key();
   const issuer = (index) =>

@@ -19,6 +19,7 @@ import {
   lazyCertificates,
   OLD_HABITS,
   readMode,
+  readPsk,
 } from "./context.js";
 import { ConnectionLog } from "./log.js";
 
@@ -42,6 +43,8 @@ function fixFor(error: unknown, established: boolean, lackedCertificate: boolean
   if (!(error instanceof TlsError)) return undefined;
   if (error.code === "SSL_R_UNEXPECTED_EOF_WHILE_READING" && established)
     return "Many servers end so. If the data itself shows where it ends, use -ignore_unexpected_eof.";
+  if (error.message.includes("which is only sent and never trusted"))
+    return "The issuer is in the file of -cert, which is only sent. To trust it, give that file to -CAfile too.";
   const alert = error.alertReceived;
   if (alert === undefined) return undefined;
   const refusals: number[] = [C.SSL_AD_CERTIFICATE_REQUIRED, C.SSL_AD_HANDSHAKE_FAILURE, C.SSL_AD_BAD_CERTIFICATE];
@@ -82,8 +85,11 @@ async function pipe(socket: TlsSocket, { stdin, out }: Terminal, mayClose: () =>
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const address = readAddress(args);
   const servername = args.get("servername");
-  const host = servername === undefined ? address.host : hostOf(servername, "-servername");
   const mode = readMode(args, ["none", "peer"]) ?? C.SSL_VERIFY_PEER;
+  const onlySent = mode === C.SSL_VERIFY_NONE && servername?.includes(":");
+  const host = servername === undefined || onlySent ? address.host : hostOf(servername, "-servername");
+  const psk = readPsk(args);
+  const ocsp = args.has("ocsp_check_leaf") ? "require" : args.has("status") ? "request" : undefined;
   const openssl = await startOpenSSL(args);
   const options = await contextOptions(openssl, args, terminal);
   const log = new ConnectionLog(terminal.err, {
@@ -105,8 +111,10 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const context = createContext(openssl, args, {
     ...options,
     role: "client",
-    trust: options.trust ?? defaultTrust(),
-    verify: { ...options.verify, mode, callback: (preverifyOk, store) => log.callback(preverifyOk, store) },
+    psk,
+    config: { ...options.config, ...(args.has("legacy_server_connect") && { Options: "UnsafeLegacyServerConnect" }) },
+    trust: options.trust ?? (psk ? [] : defaultTrust()),
+    verify: { ...options.verify, mode, ocsp, callback: (preverifyOk, store) => log.callback(preverifyOk, store) },
     postHandshakeAuth: args.has("enable_pha"),
     selectClientCertificate: ({ acceptedIssuers }): undefined => void onRequest(acceptedIssuers, context.certificate),
   });
@@ -114,7 +122,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const socket = connect({
     ...address,
     context,
-    servername: host,
+    servername: onlySent ? servername : host,
     allowTruncation: args.has("ignore_unexpected_eof"),
     handshakeTimeout: handshakeTimeout(args),
   });
@@ -159,10 +167,13 @@ export const command: Command = {
       "CAfile FILE": "Trust these certificates in place of the system's; may be repeated",
       "servername NAME": "The name to send and to check, if it isn't HOST",
       "verify_mode MODE": "peer (the default), or none to go on whatever verification finds",
+      status: "Ask for an OCSP staple, and check one that comes",
+      ocsp_check_leaf: "Require a good OCSP staple",
       ...CHECK_FLAGS,
     },
     ...CONTEXT_FLAGS,
     Session: {
+      legacy_server_connect: "Accept a server without secure renegotiation, though an attacker can then insert data",
       enable_pha: "Offer TLS 1.3 post-handshake authentication",
       ign_eof: "Don't send close_notify at the end of the input, for servers that would then not answer",
       ignore_unexpected_eof: "Accept an end without close_notify, though the data may be cut short",

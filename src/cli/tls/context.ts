@@ -7,7 +7,7 @@ import type { Input } from "../../input/index.js";
 import { isExternal, type Signer } from "../../input/signer.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
-import type { ContextOptions } from "../../tls/types.js";
+import type { ContextOptions, PreSharedKey } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { type Arguments, type FlagGroups, type Flags, suggestion, UsageError } from "../arguments.js";
 import { PASS_FLAG, readBytes, readPassphrase, readTrustFile, reasonOf, WASM_FLAG } from "../files.js";
@@ -22,7 +22,7 @@ const MODES = new Map([
   ["post_handshake", C.SSL_VERIFY_POST_HANDSHAKE],
 ]);
 
-const CHECKS = ["partial_chain", "x509_strict", "no_check_time", "crl_check", "crl_check_all"];
+const CHECKS = ["partial_chain", "x509_strict", "no_check_time", "crl_check", "crl_check_all", "extended_crl"];
 
 export const CHECK_FLAGS: Flags = {
   "CRLfile FILE": "Check the peer's whole chain against these revocation lists; may be repeated",
@@ -49,6 +49,11 @@ export const CONTEXT_FLAGS: FlagGroups = {
     "dpass SOURCE": "Its passphrase, if that isn't the one in -pass",
     ...PASS_FLAG,
   },
+  "Pre-shared key": {
+    "psk HEX":
+      "A key that both sides hold, in place of certificates. Other users of this machine can see a command line",
+    "psk_identity NAME": "Its name: Client_identity by default",
+  },
   Protocol: {
     tls1_2: "Use TLS 1.2 only",
     tls1_3: "Use TLS 1.3 only",
@@ -72,6 +77,7 @@ export const OLD_HABITS: Record<string, string> = {
 const FLAG_OF: Record<string, string> = {
   ...{ cert: "cert", key: "key", trust: "CAfile", crls: "CRLfile", alpn: "alpn" },
   ...{ identities: "dcert", dcert: "dcert", dkey: "dkey", "config.SignatureAlgorithms": "sigalgs" },
+  ...{ "psk.identity": "psk_identity", ocspResponse: "status_file" },
   ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, flag])),
 };
 
@@ -91,6 +97,15 @@ export function readMode(args: Arguments, allowed = [...MODES.keys()]): number |
   if (mode && bits?.includes(0)) throw new UsageError("-verify_mode none can't be combined with another mode");
   // Without SSL_VERIFY_PEER, OpenSSL would ignore the others.
   return mode && mode | C.SSL_VERIFY_PEER;
+}
+
+export function readPsk(args: Arguments): PreSharedKey | undefined {
+  const hex = args.get("psk");
+  if (hex === undefined && args.has("psk_identity"))
+    throw new UsageError("-psk_identity would have no effect without -psk");
+  if (hex === undefined) return undefined;
+  if (!/^([\da-f]{2}){1,512}$/i.test(hex)) throw new UsageError("-psk takes 1 to 512 bytes, as pairs of hex digits");
+  return { identity: args.get("psk_identity") ?? "Client_identity", key: Buffer.from(hex, "hex") };
 }
 
 export const handshakeTimeout = (args: Arguments): number => (args.integer("timeout", 0, 86_400) ?? 30) * 1000;
@@ -148,6 +163,7 @@ export async function contextOptions(
     crls: read("CRLfile"),
     ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, args.get(flag)])),
     ...(only && { minVersion: only, maxVersion: only }),
+    config: args.has("sigalgs") ? { SignatureAlgorithms: args.get("sigalgs") ?? "" } : undefined,
     alpn: args.list("alpn"),
     onKeylog: keylog === undefined ? undefined : keyLogger(keylog),
     verify: {
@@ -175,10 +191,9 @@ export function createContext(openssl: OpenSSL, args: Arguments, options: Contex
     const flag = /^key\b/.test(option) && args.has("signer") ? "signer" : FLAG_OF[option];
     if (!flag) throw error;
     const given = (name: string): string => printable(`-${name} ${args.all(name).join(", ")}`.trimEnd());
-    const problem = unlisted(error.message.slice(printable(error.option).length + 2)).replace(
-      /(?<=^[^"]* (?:and|in) )d?(cert|key)(?= holds | a certificate| \(| needs )/,
-      given,
-    );
+    const problem = unlisted(error.message.slice(printable(error.option).length + 2))
+      .replace("set the flag X509_V_FLAG_EXTENDED_CRL_SUPPORT", "give -extended_crl")
+      .replace(/(?<=^[^"]* (?:and|in) )d?(cert|key)(?= holds | a certificate| \(| needs )/, given);
     throw new InputError(given(flag), problem);
   }
 }

@@ -1,5 +1,6 @@
 /** Tells what happens on one connection, as text or as a line of JSON for each event. */
 import { constantName } from "../../core/error-queue.js";
+import { quote } from "../../core/errors.js";
 import type { ConnectionInfo } from "../../streams/info.js";
 import { TlsError } from "../../tls/engine/tls-error.js";
 import type { VerifyStore } from "../../tls/types.js";
@@ -16,6 +17,13 @@ const TERMS = {
   partialChain: "-partial_chain",
   securityLevel: "the level with -cipher DEFAULT:@SECLEVEL=1, or 0",
 };
+
+/** The library's advice on old peers names its own options. */
+const inFlags = (message: string): string =>
+  message
+    .replace(/minVersion: "([\w.]+)"/, "-min_protocol $1")
+    .replace(/ciphers: "([^"]+)"/g, "-cipher '$1'")
+    .replace('config: { Options: "UnsafeLegacyServerConnect" }', "-legacy_server_connect");
 
 const alertName = (alert: number): string =>
   (constantName("SSL_AD_", alert) ?? "unknown").replace("SSL_AD_", "").toLowerCase();
@@ -87,9 +95,11 @@ export class ConnectionLog {
   }
 
   /** Says who the peer is, as far as that is proved. */
-  #peer({ authenticated, peerCertificate }: ConnectionInfo): [facts: object, text: Span] {
+  #peer({ authenticated, peerCertificate, pskIdentity }: ConnectionInfo): [facts: object, text: Span] {
     const peer = peerCertificate?.subject ?? null;
     const facts = { authenticated, peer };
+    if (authenticated && pskIdentity !== undefined)
+      return [{ ...facts, pskIdentity }, ["green", `authenticated by the pre-shared key of ${quote(pskIdentity)}`]];
     if (authenticated) return [facts, ["green", `authenticated as ${peer || "a certificate without a subject"}`]];
     return [facts, ["yellow", `not authenticated (${peer === null ? "no certificate" : peer})`]];
   }
@@ -104,7 +114,8 @@ export class ConnectionLog {
       group,
       alpn && `ALPN ${alpn}`,
       servername && `SNI ${servername}`,
-      resumed && "resumed",
+      info.ocspResponse && "OCSP staple",
+      resumed && info.pskIdentity === undefined && "resumed",
     ];
     const all = { protocol, cipher, group, alpn, servername, resumed, ...facts };
     this.event("negotiated", all, `negotiated: ${words.filter(Boolean).join(", ")}; peer `, verdict);
@@ -117,7 +128,7 @@ export class ConnectionLog {
   }
 
   failed(error: Error & { code?: string }, fix?: string): void {
-    const { code = null, message } = error;
+    const [code, message] = [error.code ?? null, inFlags(error.message)];
     // The library's message goes on to advise in terms of its own options.
     const explained = this.#explanations.some((found) => found.code === code) && !this.options.json;
     this.#showChain();

@@ -7,7 +7,7 @@ import { type TlsSocket, wrapSocket } from "../../node/index.js";
 import type { Connection } from "../../tls/connection.js";
 import { type Arguments, UsageError } from "../arguments.js";
 import { type Command, EXIT, UnreachableError } from "../command.js";
-import { reasonOf, startOpenSSL } from "../files.js";
+import { readBytes, reasonOf, startOpenSSL } from "../files.js";
 import { ownCommand, shellCommand } from "../shell.js";
 import type { Terminal } from "../terminal.js";
 import { type Address, addressText, parseAddress } from "./address.js";
@@ -21,6 +21,7 @@ import {
   modeNames,
   OLD_HABITS,
   readMode,
+  readPsk,
 } from "./context.js";
 import { ConnectionLog } from "./log.js";
 import { makeCertificates, saveCertificates } from "./throwaway.js";
@@ -140,7 +141,11 @@ function announce(
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const wanted = readAddress(args);
   args.forbid("out", "cert", "key", "signer");
-  const ownCertificate = args.has("cert", "key", "signer");
+  args.forbid("nocert", "cert", "key", "signer", "dcert", "out", "status_file");
+  const psk = readPsk(args);
+  if (args.has("nocert") && !psk) throw new UsageError("-nocert needs -psk, or no client could tell who the server is");
+  const staple = args.get("status_file");
+  const ownCertificate = args.has("cert", "key", "signer", "nocert");
   const mode = chooseMode(args, ownCertificate);
   const limit = args.integer("naccept", 1);
   const timeout = handshakeTimeout(args);
@@ -155,6 +160,8 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     ...options,
     ...(made && { cert: made.server.cert, key: made.server.key }),
     role: "server",
+    psk: psk && ((identity) => (identity === psk.identity ? psk.key : undefined)),
+    ocspResponse: staple === undefined ? undefined : readBytes(`-status_file ${staple}`, staple),
     trust,
     verify: {
       ...options.verify,
@@ -229,6 +236,8 @@ export const command: Command = {
     },
     ...CONTEXT_FLAGS,
     Server: {
+      nocert: "Have no certificate, and serve only clients with the pre-shared key",
+      "status_file FILE": "Staple this OCSP response, in DER",
       "out FOLDER": "Keep the certificates that it makes in this folder",
       "naccept N": "Stop after N connections",
       quiet: "Of the connections, show only failures",

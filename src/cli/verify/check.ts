@@ -36,6 +36,8 @@ export interface Checked {
   subjects: string[];
   /** The depth of the first certificate that came from among the trusted ones. */
   trustedFrom: number;
+  /** The `X509_V_FLAG_` values without which OpenSSL passes over one of the CRLs. */
+  flagsForCrls: number;
   /** What the callback has to say. */
   log: string;
   /** OpenSSL's error queue, if it gave up. */
@@ -135,6 +137,7 @@ export function check(scope: Scope, settings: Settings, leaf: Ptr<"X509">): Chec
     chain: copies(scope, members(context)),
     subjects: members(context).map(subject),
     trustedFrom: sys.X509_STORE_CTX_get_num_untrusted(context),
+    flagsForCrls: settings.crls.reduce((flags, crl) => flags | scope.runtime.shim.shim_flags_for_crl(crl), 0),
     log,
     queue,
   };

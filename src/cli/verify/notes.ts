@@ -1,6 +1,10 @@
 /** The ways in which `openssl verify` does something else than people take it to. */
 import { isIP } from "node:net";
-import { X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY } from "../../../bindings/generated/constants.js";
+import {
+  X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+  X509_V_FLAG_EXTENDED_CRL_SUPPORT,
+  X509_V_FLAG_USE_DELTAS,
+} from "../../../bindings/generated/constants.js";
 import { sameBytes } from "../../core/bytes.js";
 import type { LazyCertificate } from "../../x509/certificate.js";
 import type { Arguments } from "../arguments.js";
@@ -74,6 +78,17 @@ const unusedCrls: Note = (_, args) =>
   !args.has("crl_check", "crl_check_all") &&
   "-CRLfile has no effect without -crl_check or -crl_check_all.";
 
+const unusedDelta: Note = ({ flagsForCrls }, args) =>
+  (flagsForCrls & X509_V_FLAG_USE_DELTAS) !== 0 &&
+  (args.has("use_deltas")
+    ? "A delta CRL counts only if the certificate or the complete CRL has a Freshest CRL extension."
+    : "-CRLfile holds a delta CRL, which has no effect without -use_deltas.");
+
+const unusedIndirect: Note = ({ flagsForCrls }, args) =>
+  (flagsForCrls & X509_V_FLAG_EXTENDED_CRL_SUPPORT) !== 0 &&
+  !args.has("extended_crl") &&
+  "-CRLfile holds a CRL that is indirect or covers only some reasons, which has no effect without -extended_crl.";
+
 const unusedPolicy: Note = (_, args) =>
   args.has("policy") && !args.has("explicit_policy") && "-policy requires nothing without -explicit_policy.";
 
@@ -96,6 +111,8 @@ const NOTES = [
   addressAsHost,
   milliseconds,
   unusedCrls,
+  unusedDelta,
+  unusedIndirect,
   unusedPolicy,
   notChecked,
 ];

@@ -31,6 +31,7 @@ export class Driver {
   #established = false;
   #peerClosed = false;
   #output: "open" | "closing" | "closed" = "open";
+  #keyUpdate: { requestPeer: boolean } | undefined;
   /** One SSL_read can finish a handshake and return the record after it, which must wait for `approve`. */
   #heldBack: Uint8Array | undefined;
 
@@ -140,6 +141,17 @@ export class Driver {
     this.checkHealthy();
   }
 
+  /** It waits, like a write, while the peer is in the middle of a message of its own. */
+  updateKeys(requestPeer: boolean): void {
+    this.checkHealthy();
+    if (!this.#established) throw invalidState("can't update keys before the handshake is done");
+    if (this.#output !== "open") throw invalidState("can't update keys after shutdown()");
+    if (!this.link.isTls13) throw invalidState("can't update keys before TLS 1.3: older versions have renegotiate()");
+    this.#keyUpdate = { requestPeer: requestPeer || this.#keyUpdate?.requestPeer === true };
+    if (!this.#busy) this.#run(() => this.#flush());
+    this.checkHealthy();
+  }
+
   free(): void {
     this.tasks.cancel();
     this.#plaintext.drop();
@@ -220,6 +232,11 @@ export class Driver {
 
   /** A callback may write more meanwhile. */
   #flush(): void {
+    const update = this.#keyUpdate;
+    if (update && this.writable) {
+      this.#keyUpdate = undefined;
+      this.#expect(this.link.updateKeys(update.requestPeer));
+    }
     while (this.#unsent.length > 0 && this.writable) this.#expect(this.link.write(this.#unsent.take()));
     if (this.#output === "closing" && this.writable) {
       this.#output = "closed";
@@ -231,8 +248,8 @@ export class Driver {
     if (progress !== "failed") return progress;
     const { claimed } = this.peer;
     if (!claimed || claimed.ok || this.endpoint.settings.mode === SSL_VERIFY_NONE)
-      throw protocolError(this.link, this.#established);
-    throw refusalError(this.endpoint, bestChain(claimed), claimed.errorDepth);
+      throw protocolError(this.endpoint, this.#established);
+    throw refusalError(this.endpoint, bestChain(claimed), claimed.errorDepth, claimed.remark);
   }
 
   /** Whatever `work` throws ends the connection, and is kept for every later call to throw. */

@@ -26,7 +26,10 @@ import { TlsError, type TlsErrorDetails } from "./tls-error.js";
 /** This side's own, in the order given. The SSL_CTX holds a reference to each of their objects. */
 export const IDENTITIES: Slot<readonly LoadedIdentity[]> = {};
 
-function tlsError(link: Link, code: string, message: string, details: TlsErrorDetails = {}): TlsError {
+/** What a feature adds to the errors of a handshake, by their codes. */
+export const ADVICE: Slot<Record<string, string>> = {};
+
+export function tlsError(link: Link, code: string, message: string, details: TlsErrorDetails = {}): TlsError {
   const { alertSent, alertReceived, errors, runtime, ssl } = link;
   const verifyResult = runtime.sys.SSL_get_verify_result(ssl);
   return new TlsError(code, message, { queue: entriesOf(errors), verifyResult, alertSent, alertReceived, ...details });
@@ -103,14 +106,19 @@ const lacksCertificate = ({ runtime: { sys }, ssl }: Link): boolean =>
 /** How a handshake ends when this side has no key that the peer would accept. */
 const NO_SIGNATURE = /NO_SHARED_CIPHER|NO_SUITABLE_SIGNATURE|ALERT_(HANDSHAKE_FAILURE|CERTIFICATE_REQUIRED)/;
 
-export function protocolError(link: Link, established: boolean): TlsError {
+export function protocolError({ link, settings }: Endpoint, established: boolean): TlsError {
   const code = codeOf(link.errors);
+  const ofFeature = established ? undefined : settings.get(ADVICE)?.[code];
   let message = causeOf(link.errors);
   if (link.alertReceived !== undefined) {
     message = `the peer ended the connection: ${link.errors[0]?.entry.reason ?? "fatal alert"} (alert ${link.alertReceived})`;
   } else if (!mayBeTls(link.opening)) {
     message = `the peer isn't speaking TLS: it began with ${quote(fromUtf8(link.opening))} (${message})`;
-  } else if (/^SSL_R_NO_(SHARED_CIPHER|SUITABLE_SIGNATURE_ALGORITHM)$/.test(code) && lacksCertificate(link)) {
+  } else if (
+    /^SSL_R_NO_(SHARED_CIPHER|SUITABLE_SIGNATURE_ALGORITHM)$/.test(code) &&
+    lacksCertificate(link) &&
+    !ofFeature
+  ) {
     message += ": the server has no certificate; give its context cert and key";
   } else if (code === "SSL_R_UNEXPECTED_EOF_WHILE_READING") {
     message += established
@@ -130,7 +138,7 @@ export function protocolError(link: Link, established: boolean): TlsError {
   // A side that stops short of TLS 1.3 may be the older one itself.
   const newest = link.runtime.sys.SSL_CTX_get_max_proto_version(link.runtime.sys.SSL_get_SSL_CTX(link.ssl));
   const mayBeOurs = code === "SSL_R_TLSV1_ALERT_PROTOCOL_VERSION" && newest !== 0 && newest < TLS1_3_VERSION;
-  const advice = !mayBeOurs && OLD_PEER_HINTS[code];
+  const advice = ofFeature ?? (!mayBeOurs && OLD_PEER_HINTS[code]);
   return tlsError(link, code, advice ? `${message}: ${advice}` : message);
 }
 

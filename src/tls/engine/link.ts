@@ -9,6 +9,8 @@ import {
   SSL_ERROR_WANT_X509_LOOKUP,
   SSL_ERROR_ZERO_RETURN,
   SSL_KEY_UPDATE_NONE,
+  SSL_KEY_UPDATE_NOT_REQUESTED,
+  SSL_KEY_UPDATE_REQUESTED,
   SSL3_AL_FATAL,
   TLS1_3_VERSION,
 } from "../../../bindings/generated/constants.js";
@@ -207,6 +209,12 @@ export class Link {
     const { sys } = this.runtime;
     const owed = sys.SSL_get_key_update_type(this.ssl);
     return owed !== SSL_KEY_UPDATE_NONE && sys.SSL_key_update(this.ssl, owed) === 1 ? this.handshake() : "done";
+  }
+
+  updateKeys(requestPeer: boolean): Progress {
+    const type = requestPeer ? SSL_KEY_UPDATE_REQUESTED : SSL_KEY_UPDATE_NOT_REQUESTED;
+    const progress = this.#call(() => this.runtime.sys.SSL_key_update(this.ssl, type));
+    return progress === "done" ? this.handshake() : "failed";
   }
 
   /** Decrypts until `deliver` returns false or OpenSSL can't go on. `deliver` gets a view of wasm memory. */

@@ -9,6 +9,8 @@ export interface Credentials extends Omit<Verdict, "builtInAccepted"> {
   sent: LazyCertificate[];
   fetched: Uint8Array[];
   hostSettled: boolean;
+  /** Why it was refused, where OpenSSL's words for the error don't say enough. */
+  remark?: string;
 }
 
 export const isVerified = (credentials: Credentials | undefined): boolean =>
@@ -21,6 +23,7 @@ export const bestChain = (credentials: Credentials | undefined): LazyCertificate
 export class Peer {
   #proven: Credentials | undefined;
   #claimed: Credentials | undefined;
+  #pskIdentity: string | undefined;
   #asked = false;
   #unapproved = false;
   #negotiated = false;
@@ -56,8 +59,21 @@ export class Peer {
     return this.#exchanges;
   }
 
+  get pskIdentity(): string | undefined {
+    return this.#pskIdentity;
+  }
+
+  /** A certificate, if there is one, has to pass even beside a pre-shared key. */
+  get verified(): boolean {
+    return this.#proven ? isVerified(this.#proven) : this.#pskIdentity !== undefined;
+  }
+
   get authenticated(): boolean {
-    return !this.#unapproved && isVerified(this.#proven);
+    return !this.#unapproved && this.verified;
+  }
+
+  provedKey(identity: string | undefined): void {
+    this.#pskIdentity = identity;
   }
 
   setAsked(asked: boolean): void {

@@ -14,6 +14,8 @@ import type { Milestone } from "../engine/link.js";
 import type { Credentials } from "../engine/peer.js";
 import type { Setup, Slot } from "../engine/settings.js";
 import { Approval } from "../features/approval.js";
+import { needsStaple } from "../features/ocsp.js";
+import { hasPsk } from "../features/psk.js";
 import { damagedSession, decodeSession, encodeSession, type SavedSession } from "./format.js";
 
 /** A ticket of a few bytes makes a session as large as the server's chain, so a flood of them is cut to its end. */
@@ -74,7 +76,8 @@ export class ClientSessions {
   /** Damage is reported at once, where the option was given. The offer waits for the handshake to start. */
   resume(scope: Scope, bytes: Uint8Array): void {
     const saved = decodeSession(bytes);
-    load(scope, saved);
+    const [leaf = null] = load(scope, saved).chain;
+    if (hasPsk(this.endpoint) || needsStaple(this.endpoint, leaf)) return;
     if (saved.host === this.label && saved.clientDigest === this.#digest)
       this.endpoint.tasks.ask(
         () => saved,

@@ -30,6 +30,11 @@ export const ticketOptions = {
 
 /** Whatever else two servers must have in common, to resume each other's sessions. */
 export const SESSION_SCOPE: Slot<string> = {};
+
+/** For TLS 1.2 clients without tickets. A cached session holds their chain, parsed, at up to 25 times its size. */
+export const CACHED_SESSIONS = 1024;
+const MAX_CACHED_CHAIN_BYTES = 8192;
+
 const TRUST_DIGEST: Slot<string> = {};
 /** When each CRL runs out, in milliseconds. */
 const CRL_ENDS: Slot<number[]> = {};
@@ -98,6 +103,9 @@ export function limitSession(scope: Scope, { link, peer, settings }: Endpoint, r
   const left = resumed ? secondsInherited(scope, link) : secondsVerified(scope, link, settings.get(CRL_ENDS));
   const seconds = resumable ? left : 0;
   const session = sys.SSL_get_session(ssl);
+  const chainBytes = peer.claimed?.sent.reduce((sum, { der }) => sum + der.length, 0) ?? 0;
+  // OpenSSL caches no session without an id.
+  if (chainBytes > MAX_CACHED_CHAIN_BYTES) scope.must(sys.SSL_SESSION_set1_id(session, new Uint8Array(0)));
   if (seconds >= sys.SSL_SESSION_get_timeout(session)) return;
   if (seconds > 0) scope.must(sys.SSL_SESSION_set_timeout(session, seconds));
   else {
