@@ -52,7 +52,10 @@ export class Client implements Side {
     apiCall(runtime, (scope) => {
       this.#target.applyTo(scope, link.ssl);
       if (options.neverAnonymous || !settings.get(ALLOWS_ANONYMOUS)) runtime.shim.shim_refuse_anonymous(link.ssl);
-      if (options.withoutIdentity) withholdIdentity(endpoint as Endpoint);
+      if (options.withoutIdentity) {
+        withholdIdentity(endpoint as Endpoint);
+        scope.sys.SSL_set_psk_client_callback(link.ssl, null);
+      }
       if (options.session) this.sessions.resume(scope, options.session);
     });
   }

@@ -126,6 +126,26 @@ for (const version of VERSIONS) {
   });
 }
 
+test("a server with several identities staples the response for the one that it picks", async () => {
+  const second = intermediate.leaf("localhost", { key: "Ed25519" });
+  const responses = new Map([
+    [serverLeaf.certificate.sha256, good],
+    [second.certificate.sha256, about({}, second)],
+  ]);
+  const identities = [serverLeaf, second].map(identity);
+  const server = { cert: undefined, key: undefined, identities, ocspResponse: ({ sha256 }) => responses.get(sha256) };
+  for (const [SignatureAlgorithms, { certificate }] of [
+    ["ECDSA+SHA256", serverLeaf],
+    ["ed25519", second],
+  ]) {
+    const { client } = await connect({
+      server,
+      client: { config: { SignatureAlgorithms }, verify: { ocsp: "require" } },
+    });
+    assert.deepEqual([client.authenticated, client.ocspResponse], [true, responses.get(certificate.sha256)]);
+  }
+});
+
 test("each option belongs to one role", () => {
   assert.throws(() => clientContext({ ocspResponse: good }), { option: "ocspResponse" });
   assert.throws(() => openssl.createContext({ role: "server", verify: { ocsp: "require" } }), {

@@ -138,4 +138,16 @@ test("connect and serve take -status, -ocsp_check_leaf and -status_file", async 
   }
 });
 
+test("serve takes a second identity as -dcert and -dkey, and connect picks one with -sigalgs", async () => {
+  const second = intermediate.leaf("second", { key: "Ed25519", altNames: ["127.0.0.1"] });
+  workIn({ "ca.pem": root.pem, "first.pem": serverLeaf.cert + serverLeaf.key, cert: second.cert, key: second.key });
+  for (const [list, name] of [
+    ["ed25519", "second"],
+    ["ECDSA+SHA256", "localhost"],
+  ]) {
+    const { stderr } = await command("-cert first.pem -dcert cert -dkey key", `-CAfile ca.pem -sigalgs ${list}`);
+    assert.match(stderr, new RegExp(`authenticated as CN=${name}`));
+  }
+});
+
 test.run();

@@ -142,6 +142,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const wanted = readAddress(args);
   args.forbid("out", "cert", "key", "signer");
   args.forbid("nocert", "cert", "key", "signer", "dcert", "out", "status_file");
+  args.forbid("status_file", "dcert");
   const psk = readPsk(args);
   if (args.has("nocert") && !psk) throw new UsageError("-nocert needs -psk, or no client could tell who the server is");
   const staple = args.get("status_file");
