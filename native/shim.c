@@ -155,6 +155,12 @@ GENERAL_NAME *shim_ca_issuer_location(const ACCESS_DESCRIPTION *access)
     return OBJ_obj2nid(access->method) == NID_ad_ca_issuers ? access->location : NULL;
 }
 
+GENERAL_NAME *shim_access_location(const ACCESS_DESCRIPTION *access, ASN1_OBJECT **method)
+{
+    *method = access->method;
+    return access->location;
+}
+
 /* One extension in the syntax of x509v3_config(5). `sections` is the configuration text that `@name` refers to. */
 X509_EXTENSION *shim_make_extension(X509 *issuer, X509 *subject, X509_CRL *crl, const char *name, const char *value,
                                     const char *sections)

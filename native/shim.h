@@ -97,6 +97,7 @@ int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *l
 const char *shim_group_name(SSL *ssl);
 int shim_time_to_seconds(const ASN1_TIME *time, time_t *seconds);
 GENERAL_NAME *shim_ca_issuer_location(const ACCESS_DESCRIPTION *access);
+GENERAL_NAME *shim_access_location(const ACCESS_DESCRIPTION *access, ASN1_OBJECT **method);
 X509_EXTENSION *shim_make_extension(X509 *issuer, X509 *subject, X509_CRL *crl, const char *name, const char *value,
                                     const char *sections);
 

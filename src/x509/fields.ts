@@ -53,7 +53,7 @@ export function commonName({ sys }: Scope, x509: X509): string | undefined {
   return sys.ASN1_STRING_to_UTF8(sys.X509_NAME_ENTRY_get_data(sys.X509_NAME_get_entry(subject, last))) ?? undefined;
 }
 
-function altName(scope: Scope, name: Ptr<"GENERAL_NAME"> | null): AltName {
+export function altName(scope: Scope, name: Ptr<"GENERAL_NAME"> | null): AltName {
   const { sys } = scope;
   const kind = { value: 0 };
   const contents = sys.GENERAL_NAME_get0_value(name, kind);
@@ -83,7 +83,7 @@ export function issuerUrls(scope: Scope, x509: X509): string[] {
     .flatMap(({ type, value }) => (type === "URI" ? value : []));
 }
 
-function dottedOid(scope: Scope, object: Ptr<"ASN1_OBJECT"> | null): string {
+export function dottedOid(scope: Scope, object: Ptr<"ASN1_OBJECT"> | null): string {
   const text = new Uint8Array(256);
   const length = scope.sys.OBJ_obj2txt(text, object, 1);
   return fromUtf8(text.subarray(0, Math.max(length, 0)));

@@ -2,7 +2,8 @@ import type { PeerCertificate } from "node:tls";
 import * as C from "../../../bindings/generated/constants.js";
 import { InputError } from "../../core/errors.js";
 import type { Connection } from "../../tls/connection.js";
-import { describePeer } from "../certificates.js";
+import { bestChain } from "../../tls/engine/peer.js";
+import { describeChain } from "../certificates.js";
 import { encodeProtocols } from "./alpn.js";
 import type { Contexts } from "./context.js";
 import { defaults } from "./defaults.js";
@@ -68,7 +69,7 @@ export class ClientHandshake extends Handshake {
 
   /** Unlike Node, this checks a resumed session too, which holds the whole chain. */
   #wrongName(): Error | undefined {
-    const certificate = describePeer(this.opened.owner, true) as PeerCertificate;
+    const certificate = describeChain(bestChain(this.opened.peer.proven), true) as PeerCertificate;
     return this.options.checkServerIdentity?.(expectedName(this.options), certificate);
   }
 

@@ -1,10 +1,10 @@
 /** What `node:tls` tells of a connection, and the facade doesn't. */
 import type { CipherNameAndProtocol, EphemeralKeyInfo } from "node:tls";
 import * as C from "../../../bindings/generated/constants.js";
-import { fromUtf8 } from "../../../bindings/heap.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
 import { apiCall, scoped } from "../../core/scope.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
+import { curveOf } from "../certificates.js";
 import { sharedInstance } from "../instance.js";
 import { borrowed } from "./hooks.js";
 
@@ -37,9 +37,7 @@ export function ephemeralKeyOf({ runtime, link }: Endpoint): Partial<EphemeralKe
     const [kind, size] = [sys.EVP_PKEY_get0_type_name(key) ?? "", sys.EVP_PKEY_get_bits(key)];
     if (kind === "DH") return { type: "DH", size };
     if (kind !== "EC") return /^X(25519|448)$/.test(kind) ? { type: "ECDH", name: kind, size } : {};
-    const [name, length] = [new Uint8Array(64), { value: 0 }];
-    scope.must(shim.EVP_PKEY_get_group_name(key, name, length));
-    return { type: "ECDH", name: fromUtf8(name.subarray(0, length.value)), size };
+    return { type: "ECDH", name: curveOf(scope, key), size };
   });
 }
 
