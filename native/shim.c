@@ -93,6 +93,22 @@ void shim_report_milestones_only(SSL_CTX *ctx)
 
 static int (*default_security)(const SSL *, const SSL_CTX *, int, int, int, void *, void *);
 
+/* At level 1, OpenSSL 3.0 lets TLS 1.0 and 1.1 be agreed on, and refuses only their signatures. `ex` asks for that. */
+static int judge_security(const SSL *ssl, const SSL_CTX *ctx, int operation, int bits, int nid, void *other, void *ex)
+{
+    if (ex != NULL && operation == SSL_SECOP_VERSION && ssl != NULL && SSL_get_security_level(ssl) == 1)
+        return 1;
+    return default_security(ssl, ctx, operation, bits, nid, other, ex);
+}
+
+void shim_allow_old_versions(SSL_CTX *ctx)
+{
+    if (default_security == NULL)
+        default_security = SSL_CTX_get_security_callback(ctx);
+    SSL_CTX_set_security_callback(ctx, judge_security);
+    SSL_CTX_set0_security_ex_data(ctx, &default_security);
+}
+
 /* OpenSSL asks about the suite that a server has picked apart from those to offer, so the hello stays as it is. */
 static int require_certificate(const SSL *ssl, const SSL_CTX *ctx, int operation, int bits, int nid, void *other, void *ex)
 {
@@ -101,7 +117,7 @@ static int require_certificate(const SSL *ssl, const SSL_CTX *ctx, int operation
         ERR_raise_data(ERR_LIB_SSL, SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE, "%s", SSL_CIPHER_get_name(other));
         return 0;
     }
-    return default_security(ssl, ctx, operation, bits, nid, other, ex);
+    return judge_security(ssl, ctx, operation, bits, nid, other, ex);
 }
 
 /* Makes a client that verifies end the handshake if the server picks a suite without a certificate. */

@@ -92,6 +92,7 @@ int shim_after_certificate_request(const SSL *ssl);
 int shim_after_client_hello(const SSL *ssl);
 int shim_after_ticket(const SSL *ssl);
 void shim_refuse_anonymous(SSL *ssl);
+void shim_allow_old_versions(SSL_CTX *ctx);
 void shim_report_milestones_only(SSL_CTX *ctx);
 int shim_client_hello_servername(SSL *ssl, const unsigned char **name, size_t *length);
 const char *shim_group_name(SSL *ssl);

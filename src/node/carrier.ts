@@ -10,6 +10,8 @@ import { takeOver } from "./transport.js";
 
 export interface CarrierOptions {
   allowTruncation: boolean | undefined;
+  /** Whether a transport that ends in a renegotiation is no error either. */
+  closesOnTruncation?: boolean;
   /** 0 is for ever. */
   handshakeTimeout: number;
   /** The first handshake is done, and no data has been delivered yet. */
@@ -103,6 +105,11 @@ export class Carrier {
     return this.#secure;
   }
 
+  /** Whether the transport has been let go of. */
+  get over(): boolean {
+    return this.#pump?.over ?? false;
+  }
+
   get freed(): boolean {
     return this.#pump?.freed ?? false;
   }
@@ -153,7 +160,8 @@ export class Carrier {
     if (this.#stream.destroyed) return;
     const error = this.failure;
     // HTTP/2 marks its own ends, and node:http2 would throw the error at a session that has done its work.
-    const needless = responseSpeaksFor(this.#stream) || (isTruncation(error) && this.#pump?.info.alpn === "h2");
+    const expected = this.#options.closesOnTruncation || this.#pump?.info.alpn === "h2";
+    const needless = responseSpeaksFor(this.#stream) || (isTruncation(error) && expected);
     this.#stream.destroy(needless ? undefined : error);
   }
 

@@ -25,7 +25,11 @@ function shown({ type, value }: AltName): string {
   const text = type === "DirName" ? value : Buffer.from(value).toString("latin1");
   const unsafe = type === "DirName" ? /[^ -~\x80-\uffff]|["',\\]/g : /[^ -~]|["',\\]/g;
   const escaped = (found: string): string =>
-    found === "'" ? found : `"\\`.includes(found) ? `\\${found}` : `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`;
+    found === "'"
+      ? found
+      : `"\\`.includes(found)
+        ? `\\${found}`
+        : `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return text.search(unsafe) < 0 ? text : `"${text.replace(unsafe, escaped)}"`;
 }
 
@@ -104,7 +108,11 @@ function read(scope: Scope, der: Uint8Array): Fields {
   const x509 = decodeX509(scope, der);
   const time = (value: Ptr<"ASN1_STRING"> | null): string => scope.text((bio) => sys.ASN1_TIME_print(bio, value) >= 0);
   const digest = (hash: string): string =>
-    createHash(hash).update(der).digest("hex").toUpperCase().replace(/..(?=.)/g, "$&:");
+    createHash(hash)
+      .update(der)
+      .digest("hex")
+      .toUpperCase()
+      .replace(/..(?=.)/g, "$&:");
   const names = altNames(scope, x509).map((name) => `${labelOf(name)}:${shown(name)}`);
   return {
     subject: attributes(scope, sys.X509_get_subject_name(x509)),
@@ -147,7 +155,10 @@ export function legacyObject(der: Uint8Array): DetailedPeerCertificate {
 }
 
 /** The leaf, or `{}`. If `detailed`, each certificate leads to its issuer, and a root to itself. */
-export function describeChain(chain: readonly { der: Uint8Array }[], detailed = false): Partial<DetailedPeerCertificate> {
+export function describeChain(
+  chain: readonly { der: Uint8Array }[],
+  detailed = false,
+): Partial<DetailedPeerCertificate> {
   const legacy = chain.slice(0, detailed ? undefined : 1).map(({ der }) => legacyObject(der));
   for (const [index, certificate] of detailed ? legacy.entries() : []) {
     const selfIssued = JSON.stringify(certificate.subject) === JSON.stringify(certificate.issuer);
@@ -157,6 +168,9 @@ export function describeChain(chain: readonly { der: Uint8Array }[], detailed = 
   return legacy[0] ?? {};
 }
 
-export function describePeer({ verifiedChain, peerChain }: ConnectionInfo, detailed?: boolean): Partial<DetailedPeerCertificate> {
+export function describePeer(
+  { verifiedChain, peerChain }: ConnectionInfo,
+  detailed?: boolean,
+): Partial<DetailedPeerCertificate> {
   return describeChain(verifiedChain.length > 0 ? verifiedChain : peerChain, detailed);
 }

@@ -37,3 +37,9 @@ export function hostCertificates(type: string): string[] | undefined {
     return undefined;
   }
 }
+
+/** Whether the runtime's OpenSSL is older than release 3.`minor`. */
+export function hostOpensslBefore(minor: number): boolean {
+  const [first = 3, second = minor] = process.versions.openssl?.split(".").map(Number) ?? [];
+  return first < 3 || (first === 3 && second < minor);
+}

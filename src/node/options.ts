@@ -96,7 +96,7 @@ export function checkNodeOptions<T>(options: T, schema: Schema<T>): T {
   return checkOptions(options, schema);
 }
 
-const REQUIRE = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
+export const REQUIRE = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
 
 /** The verify mode that `requestCert` and `rejectUnauthorized` stand for, if they are given. */
 function impliedMode(role: Role, { requestCert, rejectUnauthorized }: SecureOptions): number | undefined {

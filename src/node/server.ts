@@ -1,11 +1,14 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
+import { SSL_VERIFY_POST_HANDSHAKE } from "../../bindings/generated/constants.js";
 import { InputError } from "../core/errors.js";
 import { aBoolean, aFunction, type Schema } from "../core/options.js";
-import type { Context } from "../tls/context.js";
+import { Context } from "../tls/context.js";
+import { approvalOptions } from "../tls/features/approval.js";
+import { verificationOptions } from "../tls/features/verification.js";
 import { accept } from "./accept.js";
 import { BESIDE_CONTEXT, contextFor } from "./context.js";
-import { ALIASES, checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
+import { ALIASES, checkNodeOptions, REQUIRE, type SecureOptions, secureSchema } from "./options.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
 
 export interface ServerOptions
@@ -46,6 +49,24 @@ function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {
   return checkNodeOptions(all, serverSchema);
 }
 
+type Selection = NonNullable<SecureOptions["selectContext"]>;
+
+const asksLess = (mode: number, than: number): boolean =>
+  (than & REQUIRE & ~mode) !== 0 || (than !== 0 && (mode & ~than & SSL_VERIFY_POST_HANDSHAKE) !== 0);
+
+function checkReplacement(old: Context, context: Context, { verify }: SecureOptions): void {
+  const { settings } = context.parts;
+  const dropsCheck =
+    (verify?.callback && !settings.callback) ||
+    (verify?.approve && !settings.get(approvalOptions.approve)) ||
+    (verify?.replaceProcedure && !settings.get(verificationOptions.replaceProcedure));
+  if (!dropsCheck && !asksLess(context.verifyMode, old.verifyMode)) return;
+  throw new InputError(
+    "context",
+    "checks clients less than the server does: if that is meant, give requestCert with it",
+  );
+}
+
 /** Like `tls.Server`: a `net.Server` that also emits "secureConnection" and "tlsClientError". */
 export class TlsServer extends net.Server {
   readonly #socketOptions: SocketOptions;
@@ -69,10 +90,29 @@ export class TlsServer extends net.Server {
 
   /** Changes the options given, to renew a certificate, say. Connections that have begun keep the old ones. */
   setSecureContext(options: SecureOptions): void {
-    const checked = updated(this.#secureOptions, checkNodeOptions(options, secureSchema));
+    const changes = checkNodeOptions(options, secureSchema);
+    this.#context ??= contextFor("server", this.#secureOptions);
+    if (changes.selectContext) changes.selectContext = this.#heldToMode(changes.selectContext);
+    const checked = updated(this.#secureOptions, changes);
     const context = contextFor("server", checked);
+    if (changes.context && !this.#secureOptions.context && changes.requestCert === undefined)
+      checkReplacement(this.#context[0], changes.context, this.#secureOptions);
     this.#release();
     [this.#secureOptions, this.#context] = [checked, context];
+  }
+
+  /** A chosen context brings its own mode, which an update that only names the choice must not lower. */
+  #heldToMode(select: Selection): Selection {
+    return async (servername) => {
+      const mode = this.#context?.[0].verifyMode ?? REQUIRE;
+      const chosen = await select(servername);
+      if (chosen instanceof Context && asksLess(chosen.verifyMode, mode))
+        throw new InputError(
+          "selectContext",
+          "returned a context that asks less of clients than the server's verify mode",
+        );
+      return chosen;
+    };
   }
 
   #release(): void {

@@ -175,6 +175,10 @@ export class Pump {
     );
   }
 
+  get over(): boolean {
+    return this.#state.life === "over";
+  }
+
   /** Whether the connection has been freed. */
   get freed(): boolean {
     return this.#state.connection === "retired";

@@ -75,6 +75,31 @@ test("setSecureContext keeps each check of verify and config that it doesn't nam
   assert.notEqual(await visit(port, identity(clientLeaf), tls.connect), "ping");
 });
 
+test("a selectContext that comes by setSecureContext is held to the server's verify mode", async () => {
+  const server = createServer({ ...SERVER, verify: { mode: REQUIRE } }, quiet);
+  const port = await listen(server);
+  for (const [mode, served] of [
+    [0, false],
+    [REQUIRE, true],
+  ]) {
+    const chosen = own(createContext({ role: "server", ...identity(serverLeaf), trust: root.pem, verify: { mode } }));
+    server.setSecureContext({ selectContext: () => chosen });
+    assert.notEqual(await visit(port, {}, tls.connect), "ping");
+    assert.equal((await visit(port, identity(clientLeaf), tls.connect)) === "ping", served);
+  }
+});
+
+test("setSecureContext refuses a context that checks less, unless requestCert comes with it", async () => {
+  const server = createServer({ ...SERVER, verify: { mode: REQUIRE, approve: () => true } }, quiet);
+  const port = await listen(server);
+  const made = (verify) => own(createContext({ role: "server", ...identity(serverLeaf), trust: root.pem, verify }));
+  for (const context of [made({}), made({ mode: REQUIRE })])
+    assert.throws(() => server.setSecureContext({ context }), { option: "context" });
+  assert.notEqual(await visit(port, {}, tls.connect), "ping");
+  server.setSecureContext({ context: made({}), requestCert: false });
+  assert.equal(await visit(port, {}, tls.connect), "ping");
+});
+
 test("config can't put off the certificate request that requestCert asks for", () => {
   for (const VerifyMode of ["RequirePostHandshake", "RequestPostHandshake"]) {
     for (const checks of [{ requestCert: true }, { verify: { mode: REQUIRE } }]) {

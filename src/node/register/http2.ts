@@ -30,7 +30,7 @@ function lendHandle(socket: TLSSocket, Wrapper: Wrapper): void {
 
 /** It must run while `node:tls` is still the native one. */
 export function adoptHttp2(): void {
-  const SecureServer = http2.createSecureServer({ ca: [] }).constructor;
+  const SecureServer = http2.createSecureServer({ ca: [], ciphers: "DEFAULT" }).constructor;
   Object.setPrototypeOf(SecureServer, Server);
   Object.setPrototypeOf(SecureServer.prototype, Server.prototype);
   const { mark, Wrapper } = probe();

@@ -5,6 +5,7 @@ import * as C from "../../../bindings/generated/constants.js";
 import type { Sys } from "../../../bindings/sys.js";
 import { constantName, type QueuedError, takeErrors } from "../../core/error-queue.js";
 import { TlsError } from "../../tls/engine/tls-error.js";
+import { hostOpensslBefore } from "../host.js";
 import { sharedInstance } from "../instance.js";
 
 export type CodedError = Error & { code: string };
@@ -72,12 +73,10 @@ export function deprecated(code: string, message: string): void {
   warned.add(code);
 }
 
-/** OpenSSL 3.2 reworded its alerts, and Node makes codes from the words. A program compares with its own Node's. */
-const hostHasOldWords = (): boolean => /^(1\.|3\.[01]\.)/.test(process.versions.openssl ?? "");
-
 /** `ERR_SSL_` or `ERR_OSSL_`, from an entry of OpenSSL's queue. */
 export function queueError({ library, reason: number, entry }: QueuedError): CodedError {
-  const reason = hostHasOldWords() ? entry.reason.replace("ssl/tls alert", "sslv3 alert") : entry.reason;
+  // OpenSSL 3.2 reworded its alerts, and Node makes codes from the words. A program compares with its own Node's.
+  const reason = hostOpensslBefore(2) ? entry.reason.replace("ssl/tls alert", "sslv3 alert") : entry.reason;
   const packed = (library * 2 ** 23 + (number & 0x7fffff)).toString(16).toUpperCase().padStart(8, "0");
   const part = library === C.ERR_LIB_PROV ? undefined : constantName("ERR_LIB_", library)?.slice("ERR_LIB_".length);
   const prefix = library === C.ERR_LIB_SSL ? "ERR_SSL_" : `ERR_OSSL_${part ? `${part}_` : ""}`;

@@ -4,6 +4,7 @@ import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
 import { apiCall, scoped } from "../../core/scope.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
+import { decodeSession } from "../../tls/sessions/format.js";
 import { curveOf } from "../certificates.js";
 import { sharedInstance } from "../instance.js";
 import { borrowed } from "./hooks.js";
@@ -63,10 +64,15 @@ export function ownCertificateOf({ runtime: { sys }, link }: Endpoint): Uint8Arr
   return (x509 && sys.i2d_X509(x509)) ?? undefined;
 }
 
-export function ticketOf(endpoint: Endpoint): Buffer | undefined {
+/** Of `saved`, or else of the connection's own session. */
+export function ticketOf(endpoint: Endpoint, saved: Uint8Array | undefined): Buffer | undefined {
   const { sys, shim } = endpoint.runtime;
-  const session = sys.SSL_get_session(endpoint.link.ssl);
-  return session ? borrowed(endpoint, (at, length) => shim.SSL_SESSION_get0_ticket(session, at, length)) : undefined;
+  return scoped(endpoint.runtime, (scope) => {
+    const session = saved
+      ? scope.own(sys.d2i_SSL_SESSION(null, decodeSession(saved).session), sys.SSL_SESSION_free)
+      : sys.SSL_get_session(endpoint.link.ssl);
+    return session ? borrowed(endpoint, (at, length) => shim.SSL_SESSION_get0_ticket(session, at, length)) : undefined;
+  });
 }
 
 /** OpenSSL's own encoding, which lacks the chain that a client needs to resume. */

@@ -5,6 +5,7 @@ import { InputError } from "../../core/errors.js";
 import { needsPassphrase } from "../../input/encrypted.js";
 import { readCertificates, readIdentity, readKey } from "../../input/index.js";
 import type { Setup } from "../../tls/engine/settings.js";
+import { hostOpensslBefore } from "../host.js";
 import { securityLevel } from "./defaults.js";
 import { coded, lastError, queueError, withCause, wrongValue } from "./errors.js";
 import type { Credentials, File, Locked, Protocol } from "./material.js";
@@ -42,6 +43,7 @@ export function useProtocol(setup: Setup, protocol: Protocol): void {
   const { sys, ctx } = setup;
   const { ciphers, suites, sigalgs, ecdhCurve } = protocol;
   sys.SSL_CTX_set_security_level(ctx, securityLevel());
+  if (hostOpensslBefore(1)) setup.scope.runtime.shim.shim_allow_old_versions(ctx);
   sys.SSL_CTX_set_min_proto_version(ctx, VERSIONS[protocol.minVersion]);
   sys.SSL_CTX_set_max_proto_version(ctx, VERSIONS[protocol.maxVersion]);
   // A certificate's issuers are sent from `ca` if `cert` has none.

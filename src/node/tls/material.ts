@@ -1,6 +1,7 @@
 /** The options of `createSecureContext`, checked and with their defaults. Options that it doesn't know are passed over. */
 import type { SecureContextOptions as NodeOptions, SecureVersion } from "node:tls";
 import type { Identity } from "../../input/index.js";
+import { isExternal } from "../../input/signer.js";
 import { VERSION_NAMES } from "../../tls/features/protocol.js";
 import type { VerifyOptions } from "../../tls/types.js";
 import { Certificate } from "../../x509/certificate.js";
@@ -64,10 +65,6 @@ const listed = (value: unknown): unknown[] => (Array.isArray(value) ? value : va
 
 const optionalString = (name: string, value: unknown): string | undefined =>
   value === undefined || value === null ? undefined : ofType("string", `options.${name}`, value);
-
-const isExternal = (key: unknown): boolean =>
-  typeof (key as { sign?: unknown } | undefined)?.sign === "function" ||
-  Object.prototype.toString.call(key) === "[object CryptoKey]";
 
 function lockedFiles(name: "key" | "pfx", options: SecureContextOptions): Locked[] {
   const [given, member] = [options[name], name === "key" ? "pem" : "buf"];

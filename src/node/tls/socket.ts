@@ -6,7 +6,7 @@ import type { ConnectionInfo } from "../../streams/info.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
 import type { Certificate } from "../../x509/certificate.js";
-import { asError, type Callback, Carrier } from "../carrier.js";
+import { asError, type Callback, Carrier, isTruncation } from "../carrier.js";
 import { describePeer, legacyObject } from "../certificates.js";
 import { CARRIER, secured } from "../secured.js";
 import { ClientHandshake } from "./client-handshake.js";
@@ -44,6 +44,9 @@ export class TLSSocket extends SecuredSocket {
   #wanted = false;
   /** What stays known when the connection has been freed, and the socket is still being read. */
   #cipher: node.CipherNameAndProtocol | undefined;
+  #verdict: Error | null | undefined;
+  /** The last that "session" has announced. The connection may be ahead of the events. */
+  #session: Buffer | undefined;
 
   constructor(socket?: net.Socket | Duplex | null, given?: TLSSocketOptions) {
     const options: SocketOptions = { ...given };
@@ -68,18 +71,33 @@ export class TLSSocket extends SecuredSocket {
     });
     this[CARRIER] = new Carrier(this, raw, {
       allowTruncation: true,
+      closesOnTruncation: true,
       handshakeTimeout: options.isServer ? (options.handshakeTimeout ?? 0) : 0,
       onSecure: () => this.#onSecure(),
       translate: (error, inWrite) => this.#translate(error, inWrite),
     });
     Object.assign(this, { server: options.server, _parent: raw instanceof net.Socket ? raw : null });
+    this.#listen();
     if (options.onread && !socket) readInto(this, options.onread);
     if (options.pauseOnConnect) this.pause();
     if (options.isServer) this._start();
     this[CARRIER].follow(options.signal);
   }
 
-  #verdict: Error | null | undefined;
+  #listen(): void {
+    const { judgesServer, currentTicketKeys: accepted } = this.#options;
+    const carrier = this[CARRIER];
+    this.on("session", (session) => {
+      this.#session = session;
+    });
+    if (judgesServer) this.on("secure", () => this.emit("secureConnect"));
+    // The errors of a socket that the constructor alone has made need no listener. Older libraries know this event.
+    else if (!accepted) this.on("error", (error) => this.emit("_tlsError", error));
+    // The transport's owner has destroyed it.
+    carrier.raw.prependListener("close", () => {
+      if (carrier.secure && !carrier.over && !carrier.raw.errored && !carrier.raw.readableEnded) this.destroy();
+    });
+  }
 
   /** Begins the handshake, as soon as the transport has connected. A client's first write does so too. */
   _start(): void {
@@ -96,13 +114,14 @@ export class TLSSocket extends SecuredSocket {
     this.secureConnecting = false;
     this.#cipher = this.getCipher();
     if (!this.#options.judgesServer && this.#live) this.#verdict = this.#handshake.verifyError();
-    if (this.#options.judgesServer) this.emit("secureConnect");
-    if (!this.destroyed) this.emit("secure");
+    this.emit("secure");
   }
 
   #translate(error: Error, inWrite: boolean): Error {
-    if (this[CARRIER].secure) return translate(error);
+    if (this[CARRIER].secure) return isTruncation(error) ? error : translate(error);
     if (inWrite) return withCause(Object.assign(coded("ECANCELED", "write ECANCELED"), { syscall: "write" }), error);
+    // The transport lingers for the sake of an alert, which such a peer can't read.
+    if (error.message.includes("isn't speaking TLS")) this[CARRIER].raw.destroy();
     if (!endedEarly(error)) return translate(error);
     if (this.#options.isServer) return hangUp();
     const { path, host, port, localAddress } = this.#options;
@@ -260,7 +279,7 @@ export class TLSSocket extends SecuredSocket {
   }
 
   getSession(): Buffer | undefined {
-    const saved = this.destroyed ? undefined : this.info?.session;
+    const saved = this.destroyed ? undefined : (this.#session ?? this.info?.session);
     return saved ? Buffer.from(saved) : this.#ask(facts.rawSessionOf);
   }
 
@@ -269,7 +288,7 @@ export class TLSSocket extends SecuredSocket {
   }
 
   getTLSTicket(): Buffer | undefined {
-    return this.#options.isServer ? undefined : this.#ask(facts.ticketOf);
+    return this.#options.isServer ? undefined : this.#ask((endpoint) => facts.ticketOf(endpoint, this.#session));
   }
 
   isSessionReused(): boolean {
