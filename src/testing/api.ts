@@ -1,7 +1,7 @@
 /** What `libssl-wasm/testing` exports in every runtime. Each entry point adds the functions that need a binary. */
 export * from "./certificates/index.js";
 export { compareTraces, type Difference } from "./diff/compare.js";
-export type { DiffOptions, DiffReport, ScenarioResult } from "./diff/diff.js";
+export type { CaseResult, DiffOptions, DiffReport, ScenarioResult } from "./diff/diff.js";
 export { type Dimension, generateScenario } from "./diff/generate.js";
 export { formatReport } from "./diff/report.js";
 export type { WasmEngineOptions } from "./engines/wasm.js";
@@ -25,8 +25,10 @@ export type {
   Engine,
   EngineResult,
   Message,
+  Observation,
   Part,
   PartName,
+  ProgramUnderTest,
   SideTrace,
   StepTrace,
   Trace,

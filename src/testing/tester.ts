@@ -2,9 +2,10 @@
 import { OpenSSLError } from "../../bindings/errors.js";
 import { lazily } from "../../bindings/loader.js";
 import type { Init } from "../openssl.js";
-import { type DiffOptions, type DiffReport, diffEngines } from "./diff/diff.js";
+import { checkDiffOptions, type DiffOptions, type DiffReport, diffEngines } from "./diff/diff.js";
 import { startWasmEngine, type WasmEngineOptions } from "./engines/wasm.js";
 import { startInstance } from "./instance.js";
+import { diffProgram } from "./programs/compare.js";
 import { checkEngine, runEngine } from "./run.js";
 import { Materials } from "./scenario/materials.js";
 import { parseScenario } from "./scenario/parse.js";
@@ -37,6 +38,10 @@ export function createTester(init: Init): Tester {
       if ("steps" in result) return result;
       throw new OpenSSLError("ERR_UNSUPPORTED", `${engine.name} can't run this scenario: ${result.unsupported}`);
     },
-    diff: async (a, b, options = {}) => diffEngines(resolveScenario, checkEngine(a), checkEngine(b), options),
+    async diff(a, b, options = {}) {
+      const engines: [Engine, Engine] = [checkEngine(a), checkEngine(b)];
+      const compare = a.program || b.program ? diffProgram : diffEngines;
+      return compare(resolveScenario, engines, checkDiffOptions(options, engines));
+    },
   };
 }

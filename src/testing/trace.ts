@@ -54,12 +54,21 @@ export interface WireRecord {
   hex: string;
 }
 
+/** How an unchanged program showed its verdict. It is never compared. */
+export interface Observation {
+  /** What it did, such as "sent the alert unknown_ca (48)". */
+  evidence: string;
+  /** The end of its standard output and error. */
+  output: string;
+}
+
 /** An engine fills in the parts that it reports. */
 export interface StepTrace {
   client?: Partial<SideTrace>;
   server?: Partial<SideTrace>;
   messages?: Message[];
   wire?: WireRecord[];
+  observed?: Observation;
 }
 
 /** In the order in which they are compared: causes before their effects. */
@@ -103,10 +112,25 @@ export interface Trace {
 
 export type EngineResult = { steps: StepTrace[] } | { unsupported: string };
 
+export type Placeholder = "host" | "port" | "trust" | "cert" | "key" | "crls";
+
+/** An unchanged client or server, for which `diff` has cases of its own. */
+export interface ProgramUnderTest {
+  readonly role: Role;
+  /** The command and its arguments. */
+  readonly words: readonly string[];
+  /** Those that the arguments have. */
+  readonly placeholders: readonly Placeholder[];
+  /** The PEM that each placeholder's file holds in this scenario. */
+  files(scenario: ResolvedScenario): Promise<Partial<Record<Placeholder, string>>>;
+}
+
 export interface Engine {
   readonly name: string;
   /** The parts that each of its steps holds. Nothing else is compared. */
   readonly reports: readonly PartName[];
+  /** Set by `clientEngine` and `serverEngine`. */
+  readonly program?: ProgramUnderTest;
   run(scenario: ResolvedScenario): EngineResult | Promise<EngineResult>;
   /** Ends whatever the engine started. */
   close?(): void | Promise<void>;

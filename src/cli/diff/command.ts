@@ -1,11 +1,9 @@
-import { createHash } from "node:crypto";
-import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
-import { availableParallelism } from "node:os";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { InputError } from "../../core/errors.js";
 import type { DiffReport } from "../../testing/diff/diff.js";
-import { DIMENSIONS, type Dimension, generateScenario } from "../../testing/diff/generate.js";
+import { DIMENSIONS } from "../../testing/diff/generate.js";
 import { formatReport } from "../../testing/diff/report.js";
 import { parseScenario } from "../../testing/scenario/parse.js";
 import type { Scenario } from "../../testing/scenario/types.js";
@@ -14,13 +12,15 @@ import { type Arguments, UsageError } from "../arguments.js";
 import { type Command, EXIT } from "../command.js";
 import { kindOfPath, readBytes, reasonOf } from "../files.js";
 import { ownCommand, shellCommand } from "../shell.js";
-import { type Terminal, toJson } from "../terminal.js";
-import { merged, runInThreads, type Work } from "./pool.js";
+import type { Terminal } from "../terminal.js";
+import { formatHtml, formatJUnit, type Row } from "./documents.js";
+import { isProgram } from "./engines.js";
+import { compareEngines, type Job, type Outcome, type Source, testProgram } from "./job.js";
+import { writeOutput } from "./save.js";
 
 const BAR_CELLS = 24;
-const GENERATOR_FLAGS = ["count", "seed", "vary"];
-
-type Source = Pick<Work, "count" | "scenario" | "name">;
+const GENERATOR_FLAGS = ["count", "seed", "vary", "skip"];
+const DOCUMENTS = { junit: formatJUnit, html: formatHtml };
 
 function scenarioFiles(path: string): string[] {
   if (kindOfPath(path) !== "folder") return [path];
@@ -43,16 +43,7 @@ function readScenario(path: string): Scenario {
   }
 }
 
-function readSource(args: Arguments, paths: string[]): Source {
-  if (paths.length === 0) {
-    const seed = args.get("seed") ?? "0";
-    const vary = args.list("vary") as Dimension[] | undefined;
-    return {
-      count: args.integer("count", 1) ?? 100,
-      scenario: (index) => generateScenario(`${seed}/${index}`, { vary }),
-      name: (index) => `scenario ${index}`,
-    };
-  }
+function fileSource(args: Arguments, paths: string[]): Source {
   const useless = GENERATOR_FLAGS.find((name) => args.has(name));
   if (useless) throw new UsageError(`-${useless} is for generated scenarios: give it or files, not both`);
   const files = paths.flatMap(scenarioFiles);
@@ -64,109 +55,83 @@ function readSource(args: Arguments, paths: string[]): Source {
   };
 }
 
-/** Named by its contents, so that no run overwrites another's findings, and a repeated one is kept once. */
-function save(folder: string, kind: string, scenario: Scenario): string {
-  const text = `${toJson(scenario, 2)}\n`;
-  const path = join(folder, `${kind}-${createHash("sha256").update(text).digest("hex").slice(0, 12)}.json`);
-  try {
-    mkdirSync(folder, { recursive: true });
-    writeFileSync(path, text, { flag: "wx" });
-  } catch (error) {
-    if (kindOfPath(path) !== "file") throw new InputError(`-out ${folder}`, `can't be written: ${reasonOf(error)}`);
-  }
-  return path;
-}
-
 function progressBar(done: number, count: number, findings: number, seconds: number): string {
   const filled = Math.floor((BAR_CELLS * done) / count);
   const left = done > 0 ? `, about ${Math.ceil((seconds * (count - done)) / done)} s left` : "";
   return `${"█".repeat(filled)}${"░".repeat(BAR_CELLS - filled)} ${done}/${count}, ${findings} found${left}`;
 }
 
-interface Outcome {
-  report: DiffReport;
-  /** The file of each finding, by the number of its scenario. */
-  saved: Map<number, string>;
-  interrupted: boolean;
+function verdictOf(report: DiffReport): string {
+  if (report.ok) return "OK";
+  if (report.differences.length + report.errors.length > 0) return "FAILED";
+  return `FAILED: no scenario ${report.agreed > 0 ? "with a good chain " : ""}could run on both engines`;
 }
 
-function printReport(
-  args: Arguments,
-  terminal: Terminal,
-  source: Source,
-  { report, saved, interrupted }: Outcome,
-): void {
-  const { out } = terminal;
+function printReport({ args, files, progress, signal }: Job, { out }: Terminal, report: DiffReport, rows: Row[]): void {
+  const interrupted = signal.aborted;
   if (args.has("json")) {
-    const located = <T extends { index: number }>(finding: T) => ({
-      ...finding,
-      source: source.name(finding.index),
-      file: saved.get(finding.index),
-    });
+    const located = <T extends { index: number }>(finding: T) => {
+      const { name, file, summary, command } = rows[finding.index] as Row;
+      return { ...finding, source: name, file, ...(report.cases && { summary, command }) };
+    };
     const [differences, errors] = [report.differences.map(located), report.errors.map(located)];
     out.json({ ...report, ok: report.ok && !interrupted, interrupted, differences, errors }, 2);
     return;
   }
   out.lines(formatReport(report));
-  for (const file of new Set(saved.values())) {
-    const names = [...saved].filter(([, path]) => path === file).map(([index]) => source.name(index));
+  const saved = rows.filter(({ file }) => file);
+  for (const file of new Set(saved.map((row) => row.file))) {
+    const names = saved.filter((row) => row.file === file).map(({ name }) => name);
     out.line(`wrote ${file} for ${names.join(", ")}`);
   }
-  if (report.ran < source.count) {
+  if (report.cases && saved.length > 0) out.line("beside each is a folder of its name, with PEM files and commands");
+  if (report.ran < progress.count) {
     const why = interrupted ? "interrupted" : "-max_findings raises the limit";
-    out.line(`stopped after ${report.ran} of ${source.count}: ${why}`);
+    out.line(`stopped after ${report.ran} of ${progress.count}: ${why}`);
   }
-  if (args.operands.length === 2 && report.unsupported.reduce((sum, { count }) => sum + count, 0) > report.ran / 2)
+  if (!files && !report.cases && report.unsupported.reduce((sum, { count }) => sum + count, 0) > report.ran / 2)
     out.line("most scenarios were unsupported: -vary keeps the generator to what both engines can do");
-  const [first] = saved.values();
-  if (first) {
-    const kept = args.flags.flatMap(([name, value]) =>
-      /^(ignore|timeout|out)$/.test(name) ? [`-${name}`, value] : [],
-    );
-    const words = [...ownCommand(terminal), "diff", ...kept, "--", ...args.operands.slice(0, 2), first];
-    out.line("to run the first again: ", shellCommand(words));
-  }
-  const failure = first ? "FAILED" : "FAILED: no scenario could run on both engines";
-  if (!interrupted) out.line(report.ok ? ["green", "OK"] : ["red", failure]);
+  if (saved[0]?.command) out.line("to run the first again: ", saved[0].command);
+  if (!interrupted) out.line([report.ok ? "green" : "red", verdictOf(report)]);
 }
 
 /** The library's options of these names are flags here. */
 const withDash = (error: unknown): unknown =>
-  error instanceof OpenSSLError && /^(vary|ignore): /.test(error.message) ? new UsageError(`-${error.message}`) : error;
+  error instanceof OpenSSLError && /^(vary|ignore|skip): /.test(error.message)
+    ? new UsageError(`-${error.message}`)
+    : error;
 
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const [a, b, ...paths] = args.operands;
   if (a === undefined || b === undefined) throw new UsageError("give two engines, such as: diff wasm node-tls");
-  const source = readSource(args, paths);
-  const limit = args.integer("max_findings", 1) ?? (paths.length > 0 ? Infinity : 10);
   const seconds = args.integer("timeout", 1, 86_400);
-  const options = { ignore: (args.list("ignore") ?? []) as PartName[], shrink: !args.has("no_shrink") };
-  const folder = args.get("out") ?? "differences";
-
-  let report: DiffReport | undefined;
-  let done = 0;
-  const saved = new Map<number, string>();
-  const began = performance.now();
-  const draw = (): void =>
-    terminal.err.status(progressBar(done, source.count, saved.size, (performance.now() - began) / 1000));
-  const threads = args.integer("jobs", 1, 1024) ?? availableParallelism();
-  draw();
-  const timer = setInterval(draw, 100);
+  const kept = args.flags.flatMap(([name, value]) => (/^(ignore|timeout|out)$/.test(name) ? [`-${name}`, value] : []));
   const interrupt = new AbortController();
+  const job: Job = {
+    args,
+    engines: [a, b],
+    files: paths.length > 0 ? fileSource(args, paths) : undefined,
+    folder: args.get("out") ?? "differences",
+    timeout: seconds && seconds * 1000,
+    options: { ignore: (args.list("ignore") ?? []) as PartName[], shrink: !args.has("no_shrink") },
+    signal: interrupt.signal,
+    progress: { done: 0, count: 0, found: 0 },
+    again: (file) => shellCommand([...ownCommand(terminal), "diff", ...kept, "--", a, b, file]),
+  };
+
+  const began = performance.now();
+  function draw(): void {
+    const { done, count, found } = job.progress;
+    if (count > 0) terminal.err.status(progressBar(done, count, found, (performance.now() - began) / 1000));
+  }
+  const timer = setInterval(draw, 100);
   const onInterrupt = (): void => interrupt.abort();
   process.once("SIGINT", onInterrupt);
+  let outcome: Outcome;
   try {
-    await runInThreads({ engines: [a, b], timeout: seconds && seconds * 1000, options }, threads, {
-      ...source,
-      signal: interrupt.signal,
-      onProgress: () => done++,
-      onReport(one, index) {
-        report = merged(report, one, index);
-        for (const { scenario } of one.differences) saved.set(index, save(folder, "difference", scenario));
-        for (const { scenario } of one.errors) saved.set(index, save(folder, "error", scenario));
-        return saved.size < limit;
-      },
-    });
+    const running = job.engines.some(isProgram) ? testProgram(job) : compareEngines(job);
+    draw();
+    outcome = await running;
   } catch (error) {
     throw withDash(error);
   } finally {
@@ -175,9 +140,17 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     draw();
     terminal.err.status("");
   }
+  const { report, rows } = outcome;
+  if (!report) return EXIT.interrupted;
+  printReport(job, terminal, report, rows);
   const interrupted = interrupt.signal.aborted;
-  if (report) printReport(args, terminal, source, { report, saved, interrupted });
-  if (interrupted || !report) return EXIT.interrupted;
+  const verdict = interrupted ? "FAILED: interrupted" : verdictOf(report);
+  for (const [flag, format] of Object.entries(DOCUMENTS)) {
+    const path = args.get(flag);
+    if (path !== undefined)
+      writeOutput(`-${flag} ${path}`, path, format({ title: `${a} against ${b}`, verdict, rows }));
+  }
+  if (interrupted) return EXIT.interrupted;
   if (report.ok) return EXIT.ok;
   return report.differences.length > 0 ? EXIT.refused : EXIT.unreachable;
 }
@@ -185,23 +158,29 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
 export const command: Command = {
   usage: "ENGINE ENGINE [SCENARIO.json | FOLDER]... [FLAGS]",
   description:
-    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/guides/differential-testing.md.",
+    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/guides/differential-testing.md.\nclient:COMMAND and server:COMMAND test an unchanged program, on named cases and then generated ones. In its arguments, {host} and {port} say where to connect or listen, and {trust}, {cert}, {key} and {crls} name its PEM files. No shell runs.",
   flags: {
     "Generated scenarios": {
-      "count N": "How many: 100 by default",
+      "count N": "How many: by default 100, or 30 after a program's named cases",
       "seed TEXT": "The same seed gives the same scenarios: 0 by default",
       "vary WORDS": `What to vary, between commas; by default all of ${DIMENSIONS.join(", ")}`,
+      "skip NAMES": "A program's named cases to leave out, between commas",
     },
     Comparison: {
       "ignore PARTS": "Parts of the traces to leave out, such as wire,alertSent",
       "out FOLDER": "Where to write what is found: ./differences by default",
-      "max_findings N": "Stop after N differences and errors: by default 10, or with files never",
+      "max_findings N": "Stop after N differences and errors: by default 10, but all files and named cases run",
       no_shrink: "Write differences as they were found",
-      "jobs N": "How many threads: by default one for each core",
+      "jobs N": "How many threads: by default one for each core, or one program at a time",
       "timeout SECONDS": "How long a program may take to answer: 30 by default",
+    },
+    Reports: {
+      "junit FILE": "Also write the report as JUnit XML",
+      "html FILE": "Also write the report as one HTML page",
     },
   },
   examples: [
+    ["Test what curl accepts", "wasm 'client:curl -s --cacert {trust} https://{host}:{port}/'"],
     ["Compare node:tls with this OpenSSL", "wasm node-tls -count 50 -vary versions,chains,keys"],
     ["Show that the tuned arithmetic changes no verdict", "wasm wasm-stock -ignore wire,messages"],
     ["Run your own scenarios on your own TLS library", "wasm 'python3 engine.py' scenarios/"],

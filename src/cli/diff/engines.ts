@@ -2,12 +2,28 @@
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { quote } from "../../core/errors.js";
 import { bundledUrl } from "../../entry/bundled.js";
-import { type Engine, nodeTlsEngine, programEngine, wasmEngine } from "../../testing/node.js";
+import {
+  clientEngine,
+  type Engine,
+  nodeTlsEngine,
+  programEngine,
+  serverEngine,
+  wasmEngine,
+} from "../../testing/node.js";
 import { UsageError } from "../arguments.js";
 import { readWasm } from "../files.js";
 import { shellWords } from "../shell.js";
 
-const CHOICES = "An engine is wasm, wasm-stock, node-tls, a .wasm file or a command";
+const CHOICES = "An engine is wasm, wasm-stock, node-tls, a .wasm file, client:COMMAND, server:COMMAND or a command";
+
+/** Whether it names an unchanged client or server. */
+export const isProgram = (name: string): boolean => /^(client|server):/.test(name);
+
+function unchangedProgram(name: string, timeout: number | undefined): Engine {
+  const [command, ...args] = shellWords(name.slice(name.indexOf(":") + 1));
+  if (!command) throw new UsageError(`${quote(name)} needs a command after the colon, with the whole in quotes`);
+  return (name.startsWith("client:") ? clientEngine : serverEngine)(command, args, { timeout });
+}
 
 async function startProgram(name: string, timeout: number | undefined): Promise<Engine> {
   const [program, ...words] = shellWords(name);
@@ -20,6 +36,7 @@ async function startProgram(name: string, timeout: number | undefined): Promise<
 }
 
 export async function startEngine(name: string, timeout: number | undefined): Promise<Engine> {
+  if (isProgram(name)) return unchangedProgram(name, timeout);
   if (name === "wasm") return wasmEngine();
   if (name === "node-tls") return nodeTlsEngine();
   if (name !== "wasm-stock" && !name.endsWith(".wasm")) return startProgram(name, timeout);

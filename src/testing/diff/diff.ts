@@ -14,17 +14,19 @@ import { shrink } from "./shrink.js";
 export interface DiffOptions {
   /** What to run. By default, scenarios are generated. */
   scenarios?: Iterable<ScenarioInput> | undefined;
-  /** How many to generate: 100 by default. */
+  /** How many to generate: 100 by default, or for an unchanged program 30, after its named cases. */
   count?: number | undefined;
   /** Number `n`, from 0, is `generateScenario(`${seed}/${n}`)`. The default is "0". */
   seed?: string | number | undefined;
   /** What the generator varies: everything by default. */
   vary?: readonly Dimension[] | undefined;
+  /** For an unchanged program: named cases to leave out. */
+  skip?: readonly string[] | undefined;
   /** Parts to leave out of the comparison. */
   ignore?: readonly PartName[] | undefined;
   /** `false` skips the shrinking. */
   shrink?: boolean | undefined;
-  /** Stops after this many differences and errors: 1 by default. May be `Infinity`. */
+  /** Stops after this many differences and errors: 1 by default, but not for an unchanged program. May be `Infinity`. */
   maxFindings?: number | undefined;
   /** Called after each scenario, before any shrinking. */
   onResult?: ((result: ScenarioResult) => void) | undefined;
@@ -32,10 +34,27 @@ export interface DiffOptions {
 
 export type ScenarioResult = { index: number; scenario: Scenario } & Outcome;
 
-type Outcome =
+export type Outcome =
   | { status: "agreed"; traces: [Trace, Trace] }
   | { status: "differed"; traces: [Trace, Trace]; difference: Difference }
   | { status: "unsupported" | "error"; engine: string; reason: string };
+
+/** What one scenario showed, in words. */
+export interface CaseResult {
+  index: number;
+  name: string;
+  /** An unchanged program that differs is "laxer" or "stricter", or "tolerated" if a setting of OpenSSL's explains it. */
+  status: "agreed" | "laxer" | "stricter" | "tolerated" | "differed" | "unsupported" | "error";
+  /** Such as "accepts an expired certificate that OpenSSL refuses". */
+  summary: string;
+  /** The scenario's own. */
+  description?: string | undefined;
+  /** What the program did, and the end of its output. */
+  evidence?: string | undefined;
+  output?: string | undefined;
+  /** Why the other engine refused. */
+  cause?: string | undefined;
+}
 
 export interface DiffReport {
   /** At least one scenario agreed, and none differed or made an engine fail. */
@@ -56,6 +75,8 @@ export interface DiffReport {
   unsupported: { engine: string; reason: string; count: number }[];
   /** An engine threw, crashed, hung or broke the protocol. */
   errors: { index: number; engine: string; reason: string; scenario: Scenario }[];
+  /** For an unchanged program: every scenario that ran. */
+  cases?: CaseResult[];
 }
 
 export type Resolver = (scenario: Scenario) => Promise<ResolvedScenario>;
@@ -75,21 +96,31 @@ const schema: Schema<DiffOptions> = {
   count: aLimit,
   seed: aSeed,
   vary: someDimensions,
+  skip: listOf(aString),
   ignore: listOf(aString),
   shrink: aBoolean,
   maxFindings: aLimit,
   onResult: aFunction,
 };
 
-function checkDiffOptions(given: DiffOptions): DiffOptions {
-  const options = checkOptions(given, schema);
-  const useless = (["count", "seed", "vary"] as const).find((name) => options[name] !== undefined);
+/** An unchanged program has named cases, so it can do without generated ones. */
+export function checkDiffOptions(given: DiffOptions, engines: Engine[]): DiffOptions {
+  const hasCases = engines.some(({ program }) => program);
+  const count: typeof aLimit = (value, name) => (hasCases && value === 0 ? value : aLimit(value, name));
+  const options = checkOptions(given, { ...schema, count });
+  const useless = (["count", "seed", "vary", "skip"] as const).find((name) => options[name] !== undefined);
   if (options.scenarios && useless)
     throw new InputError(useless, "is for the generator: give it or scenarios, not both");
+  if (options.skip && !hasCases)
+    throw new InputError("skip", "is for the named cases of an unchanged client or server");
   return options;
 }
 
-async function runBoth(engines: Engine[], scenario: ResolvedScenario, ignore: readonly PartName[]): Promise<Outcome> {
+export async function runBoth(
+  engines: Engine[],
+  scenario: ResolvedScenario,
+  ignore: readonly PartName[],
+): Promise<Outcome> {
   const results = await Promise.allSettled(engines.map((engine) => runEngine(engine, scenario)));
   const traces: Trace[] = [];
   let unsupported: Outcome | undefined;
@@ -128,38 +159,8 @@ export function countUnsupported(report: DiffReport, engine: string, reason: str
   else report.unsupported.push({ engine, reason, count });
 }
 
-export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given: DiffOptions): Promise<DiffReport> {
-  const options = checkDiffOptions(given);
-  const { ignore = [], maxFindings = 1 } = options;
-  const compared = sharedParts(a.reports, b.reports, ignore);
-  const run = async (scenario: Scenario) => runBoth([a, b], await resolve(scenario), ignore);
-
-  async function runListed(input: ScenarioInput, index: number) {
-    try {
-      const scenario = parseScenario(input);
-      return { scenario, outcome: await run(scenario) };
-    } catch (error) {
-      // The first may be the only one, and then its place says nothing.
-      if (index === 0 || !isBadScenario(error)) throw error;
-      return fail(`scenarios[${index}]:`, error.message, error);
-    }
-  }
-
-  async function minimal(original: Scenario, first: Difference, traces: Trace[]) {
-    const kind = kindOfDifference(first, traces);
-    let difference = first;
-    const scenario = await shrink(original, async (candidate) => {
-      const outcome = await run(candidate).catch((error) => {
-        if (!isBadScenario(error)) throw error;
-      });
-      if (outcome?.status !== "differed" || kindOfDifference(outcome.difference, outcome.traces) !== kind) return false;
-      difference = outcome.difference;
-      return true;
-    });
-    return { scenario, difference };
-  }
-
-  const report: DiffReport = {
+export function emptyReport([a, b]: [Engine, Engine], compared: Part[]): DiffReport {
+  return {
     ok: false,
     engines: [a.name, b.name],
     compared,
@@ -174,21 +175,62 @@ export async function diffEngines(resolve: Resolver, a: Engine, b: Engine, given
     unsupported: [],
     errors: [],
   };
+}
+
+export function record(report: DiffReport, result: ScenarioResult, original: Scenario): void {
+  const { index, scenario } = result;
+  if (result.status === "agreed") countAgreement(report, result.traces[0]);
+  else if (result.status === "differed")
+    report.differences.push({ index, scenario, difference: result.difference, original });
+  else if (result.status === "unsupported") countUnsupported(report, result.engine, result.reason);
+  else report.errors.push({ index, engine: result.engine, reason: result.reason, scenario });
+}
+
+/** Names a bad scenario's place in the list. The first may be the only one, and then its place says nothing. */
+export function failAt(index: number, error: unknown): never {
+  if (index === 0 || !isBadScenario(error)) throw error;
+  return fail(`scenarios[${index}]:`, error.message, error);
+}
+
+export async function minimal(
+  run: (scenario: Scenario) => Promise<Outcome>,
+  original: Scenario,
+  first: Outcome & { status: "differed" },
+): Promise<{ scenario: Scenario; difference: Difference }> {
+  const kind = kindOfDifference(first.difference, first.traces);
+  let { difference } = first;
+  const scenario = await shrink(original, async (candidate) => {
+    const outcome = await run(candidate).catch((error) => {
+      if (!isBadScenario(error)) throw error;
+    });
+    if (outcome?.status !== "differed" || kindOfDifference(outcome.difference, outcome.traces) !== kind) return false;
+    difference = outcome.difference;
+    return true;
+  });
+  return { scenario, difference };
+}
+
+/** Takes checked options. */
+export async function diffEngines(
+  resolve: Resolver,
+  engines: [Engine, Engine],
+  options: DiffOptions,
+): Promise<DiffReport> {
+  const { ignore = [], maxFindings = 1 } = options;
+  const report = emptyReport(engines, sharedParts(engines[0].reports, engines[1].reports, ignore));
+  const run = async (scenario: Scenario) => runBoth(engines, await resolve(scenario), ignore);
+
+  async function runListed(input: ScenarioInput) {
+    const scenario = parseScenario(input);
+    return { scenario, outcome: await run(scenario) };
+  }
+
   for (const input of options.scenarios ?? generated(options)) {
     const index = report.ran++;
-    const { scenario, outcome } = await runListed(input, index);
+    const { scenario, outcome } = await runListed(input).catch((error) => failAt(index, error));
     options.onResult?.({ index, scenario, ...outcome });
-    if (outcome.status === "agreed") {
-      countAgreement(report, outcome.traces[0]);
-    } else if (outcome.status === "differed") {
-      const { difference, traces } = outcome;
-      const found = options.shrink === false ? { scenario, difference } : await minimal(scenario, difference, traces);
-      report.differences.push({ index, ...found, original: scenario });
-    } else if (outcome.status === "unsupported") {
-      countUnsupported(report, outcome.engine, outcome.reason);
-    } else {
-      report.errors.push({ index, engine: outcome.engine, reason: outcome.reason, scenario });
-    }
+    const shrinks = outcome.status === "differed" && options.shrink !== false;
+    record(report, { index, scenario, ...outcome, ...(shrinks && (await minimal(run, scenario, outcome))) }, scenario);
     if (report.differences.length + report.errors.length >= maxFindings) break;
   }
   report.ok = report.agreed > 0 && report.differences.length + report.errors.length === 0;

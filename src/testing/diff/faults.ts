@@ -22,14 +22,14 @@ export interface Chain {
 type Fault = (chain: Chain, random: Random) => void;
 
 // Far from today, so that an engine that can't set its clock sees the same chain.
-const PAST = "2010-01-01";
-const FUTURE = "2090-01-01";
+export const PAST = "2010-01-01";
+export const FUTURE = "2090-01-01";
 
-const names = (links: Link[]) => links.map((link) => link.name);
+export const names = (links: Link[]) => links.map((link) => link.name);
 const anyLink = ({ links }: Chain, random: Random) => random.pick(links).certificate;
 const anyIssuer = ({ links }: Chain, random: Random) => random.pick(links.slice(1)).certificate;
 
-function extend(certificate: DescribedCertificate, name: string, value: string | null): void {
+export function extend(certificate: DescribedCertificate, name: string, value: string | null): void {
   certificate.extensions = { ...certificate.extensions, [name]: value };
 }
 
@@ -38,7 +38,7 @@ function addFlag({ verifier }: Chain, flag: string): void {
 }
 
 /** Without this, OpenSSL would refuse to load a weak certificate, and the peer would never see it. */
-function allowWeak({ sender }: Chain): void {
+export function allowWeak({ sender }: Chain): void {
   sender.ciphers = "DEFAULT:@SECLEVEL=0";
 }
 

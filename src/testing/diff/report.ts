@@ -1,5 +1,6 @@
 /** A report as text. */
 import { printable } from "../../core/errors.js";
+import { findingLines } from "../programs/findings.js";
 import { type Part, SIDE_FIELDS } from "../trace.js";
 import { describeDifference } from "./compare.js";
 import type { DiffReport } from "./diff.js";
@@ -23,11 +24,12 @@ export function formatReport(report: DiffReport): string {
     `${engines[0]} against ${engines[1]}`,
     `${report.ran} run: ${report.agreed} agreed, ${differences.length} differed, ${unsupported} unsupported, ` +
       `${errors.length} ended in an engine's error`,
-    `compared: ${listParts(report.compared)}`,
   ];
+  const agreements = `of those that agreed: ${report.accepted} accepted, ${report.refused} refused`;
+  if (report.cases) return [...findingLines(report.cases), ...lines, agreements].map(printable).join("\n");
+  lines.push(`compared: ${listParts(report.compared)}`);
   if (report.notCompared.length > 0) lines.push(`not compared: ${listParts(report.notCompared)}`);
-  if (report.accepted + report.refused > 0)
-    lines.push(`of those that agreed: ${report.accepted} accepted, ${report.refused} refused`);
+  if (report.accepted + report.refused > 0) lines.push(agreements);
   const compares = (fields: RegExp) => report.compared.some((part) => fields.test(part));
   if (compares(/verifyResult|callbacks/)) lines.push(listCodes("verify errors", report.verifyErrors));
   if (compares(/alert/)) lines.push(listCodes("alerts", report.alerts));

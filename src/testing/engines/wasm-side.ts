@@ -72,6 +72,10 @@ export class Side {
     return this.#connected && !this.#failure;
   }
 
+  get failure(): TlsError | undefined {
+    return this.#failure;
+  }
+
   #verify(preverifyOk: boolean, store: VerifyStore): boolean {
     const call = { preverifyOk, depth: store.depth, error: store.error, subject: store.certificate?.subject ?? null };
     const rule = this.#settings.verify.callback.find((each) => matches(each, call));
