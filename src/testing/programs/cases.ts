@@ -64,7 +64,8 @@ function cook({ role, placeholders }: Program, recipe: Recipe): Scenario {
   const chain = addChain(scenario, otherRole(role), recipe);
   // A client that is given a certificate is also asked for it.
   if (role === "server" || (placeholders.includes("cert") && placeholders.includes("key"))) {
-    addChain(scenario, role, {});
+    // Some programs read only the first certificate of {cert}.
+    addChain(scenario, role, { intermediates: 0 });
     scenario.server.verify = { mode: ["SSL_VERIFY_PEER", "SSL_VERIFY_FAIL_IF_NO_PEER_CERT"] };
   }
   // A program that checks CRLs would refuse every chain without them.

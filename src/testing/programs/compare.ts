@@ -1,4 +1,8 @@
 /** Runs cases on an unchanged program and on a reference, and says what each difference means. */
+import {
+  X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT,
+  X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY,
+} from "../../../bindings/generated/constants.js";
 import { sharedParts } from "../diff/compare.js";
 import {
   type CaseResult,
@@ -12,7 +16,7 @@ import {
   record,
   runBoth,
 } from "../diff/diff.js";
-import { parseScenario } from "../scenario/parse.js";
+import { constantName, parseScenario } from "../scenario/parse.js";
 import type { Role, Scenario } from "../scenario/types.js";
 import type { Engine, ProgramUnderTest, Trace } from "../trace.js";
 import { type Case, casesFor } from "./cases.js";
@@ -20,6 +24,7 @@ import { type Case, casesFor } from "./cases.js";
 /** Each may be a hang, which takes the whole time-out. */
 const MAX_ERRORS = 10;
 const PARTIAL_CHAIN = "X509_V_FLAG_PARTIAL_CHAIN";
+const NO_ROOT: unknown[] = [X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT, X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY];
 
 /** What the command line adds. */
 export interface Controls {
@@ -34,8 +39,9 @@ export interface Controls {
 type Judged = Outcome & { partialChain?: true };
 
 function withPartialChain(scenario: Scenario, role: Role): Scenario {
-  const { verify } = scenario[role];
-  const flags = [...(verify?.flags ?? []), PARTIAL_CHAIN];
+  const { verify, crls = [] } = scenario[role];
+  // Without the root, the intermediate's own CRL can't be checked.
+  const flags = crls.length > 0 ? [PARTIAL_CHAIN, "X509_V_FLAG_CRL_CHECK"] : [PARTIAL_CHAIN];
   return { ...scenario, [role]: { ...scenario[role], verify: { ...verify, flags } } };
 }
 
@@ -67,6 +73,7 @@ class Comparison {
   async #judge(scenario: Scenario): Promise<Judged> {
     const outcome = await runBoth(this.engines, await this.resolve(scenario), []);
     if (outcome.status !== "differed" || !this.#accepts(outcome.traces)) return outcome;
+    if (!NO_ROOT.includes(this.#sideIn(outcome.traces[1 - this.#place])?.verifyResult)) return outcome;
     // Whether an intermediate in the trust file is trusted is a setting of OpenSSL's, and no fault either way.
     const lenient = await this.#reference.run(await this.resolve(withPartialChain(scenario, this.program.role)));
     if (!("steps" in lenient) || lenient.steps[0]?.[this.program.role]?.verdict !== "ok") return outcome;
@@ -98,7 +105,11 @@ class Comparison {
     const accepts = this.#accepts(outcome.traces);
     const act = `${accepts ? "accepts" : "refuses"} ${description ?? "a scenario"}`;
     const { verifyResult, reason } = this.#sideIn(outcome.traces[1 - this.#place]) ?? {};
-    const cause = verifyResult ? `verify error ${verifyResult}` : (reason ?? undefined);
+    const cause = verifyResult
+      ? `${constantName("X509_V_ERR_", verifyResult)} (${verifyResult})`
+      : reason
+        ? `"${reason}"`
+        : undefined;
     const facts = { description, ...outcome.traces[this.#place].steps[0]?.observed, cause };
     if (outcome.partialChain)
       return { status: "tolerated", summary: `${act}, as ${other} does only with ${PARTIAL_CHAIN}`, ...facts };

@@ -36,7 +36,7 @@ export const listNames = (names: string[]): string =>
 
 /** What the program did, and why the reference refused. */
 export function detailOf({ evidence, cause }: CaseResult): string {
-  return [evidence && `It ${evidence}.`, cause && `The reference has: ${cause}.`].filter(Boolean).join(" ");
+  return [evidence && `It ${evidence}.`, cause && `It should fail with ${cause}.`].filter(Boolean).join(" ");
 }
 
 /** Says so if the command is more likely at fault than the program. */

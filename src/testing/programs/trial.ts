@@ -1,8 +1,8 @@
 /** What the tests of a client and of a server have in common. */
-import * as constants from "../../../bindings/generated/constants.js";
 import { quote } from "../../core/errors.js";
 import type { TlsError } from "../../tls/engine/tls-error.js";
 import type { Side } from "../engines/wasm-side.js";
+import { constantName } from "../scenario/parse.js";
 import type { ResolvedScenario } from "../scenario/types.js";
 import type { Observation } from "../trace.js";
 import type { Child } from "./child.js";
@@ -35,6 +35,5 @@ export const hung = ({ timeout }: Trial, doing: string): string => `hung: after 
 
 export function describeFailure({ alertReceived, message }: TlsError): string {
   if (alertReceived === undefined) return `met an error on our side: ${message}`;
-  const [name] = Object.entries(constants).find(([key, n]) => key.startsWith("SSL_AD_") && n === alertReceived) ?? [];
-  return `sent the alert ${name?.slice("SSL_AD_".length).toLowerCase() ?? "number"} (${alertReceived})`;
+  return `sent the alert ${constantName("SSL_AD_", alertReceived).replace("SSL_AD_", "").toLowerCase()} (${alertReceived})`;
 }

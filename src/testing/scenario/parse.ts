@@ -28,6 +28,10 @@ export function constantValue(name: string): number {
   return (constants as Record<string, unknown>)[name] as number;
 }
 
+export function constantName(prefix: string, value: number): string {
+  return Object.keys(constants).find((name) => name.startsWith(prefix) && constantValue(name) === value) ?? "unknown";
+}
+
 function constant(pattern: RegExp, example: string): Check {
   const exists = (name: unknown) => typeof name === "string" && pattern.test(name) && name in constants;
   return expect(`the name of a constant such as "${example}"`, exists);
