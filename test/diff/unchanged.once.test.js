@@ -66,6 +66,13 @@ test("OpenSSL refuses each faulty case for the fault that it is named for, and a
   }
 });
 
+test("the guide lists every named case", () => {
+  const guide = readFileSync(new URL("../../docs/guides/testing-programs.md", import.meta.url), "utf8");
+  const table = /^\| about .*?\n\n/ms.exec(guide)[0];
+  const all = new Set(["client", "server"].flatMap((role) => namedCases({ role })));
+  assert.deepEqual(new Set(table.match(/(?<=`)[\w.-]+(?=`)/g)), all);
+});
+
 test("a client that skips the host check is caught, in plain words, and agrees on the rest", async () => {
   const report = await assertStatuses(client("no-host-check"), {
     good: "agreed",

@@ -4,6 +4,7 @@ import tls from "node:tls";
 import * as constants from "../../../bindings/generated/constants.js";
 import { constantValue } from "../scenario/parse.js";
 import type { ResolvedScenario, ResolvedSide } from "../scenario/types.js";
+import { suitsRealClock } from "./clock.js";
 
 const { SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_FAIL_IF_NO_PEER_CERT } = constants;
 const REQUIRE_CERTIFICATE = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
@@ -20,10 +21,9 @@ function sideObstacle({ verify, crls, config = {} }: ResolvedSide, modes: number
 }
 
 /** Why node:tls can't be asked to do what the scenario says, if it can't. */
-export function findObstacle({ client, server, steps, timeWindow }: ResolvedScenario): string | undefined {
-  const now = Date.now() / 1000;
-  if (now < timeWindow[0] || now > timeWindow[1] || steps.some((step) => step.do === "resume" && step.afterSeconds > 0))
-    return "its clock can't be set";
+export function findObstacle(scenario: ResolvedScenario): string | undefined {
+  const { client, server, steps } = scenario;
+  if (!suitsRealClock(scenario)) return "its clock can't be set";
   if (steps.some((step) => step.do === "requestCertificate")) return "it has no post-handshake authentication";
   return (
     sideObstacle(client, [SSL_VERIFY_NONE, SSL_VERIFY_PEER]) ??

@@ -5,6 +5,7 @@ import {
   SSL_VERIFY_PEER,
 } from "../../../bindings/generated/constants.js";
 import { withCrlChecks } from "../../verify/trust.js";
+import { suitsRealClock } from "../engines/clock.js";
 import type { ResolvedScenario, ResolvedSide, Role } from "../scenario/types.js";
 import type { Placeholder, ProgramUnderTest } from "../trace.js";
 
@@ -59,8 +60,7 @@ export function findObstacle(
   const setting = settingBeyondReach(role, side);
   if (setting) return `a command can't be given ${role}.${setting}`;
   if (scenario.steps.length > 1) return "a program is judged by one handshake, with no further steps";
-  const [from, to] = scenario.timeWindow;
-  if (Date.now() / 1000 < from || Date.now() / 1000 > to) return "the scenario needs another time than the real one";
+  if (!suitsRealClock(scenario)) return "the scenario needs another time than the real one";
   if (role === "client" && !HOSTS.includes(side.host ?? "")) return `client.host must be ${HOSTS.join(" or ")}`;
 
   const asks = scenario.server.verify.mode !== SSL_VERIFY_NONE;
