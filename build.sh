@@ -2,7 +2,7 @@
 # The one way to build. docs/internals/building.md describes it; its steps are in native/build/.
 set -euo pipefail
 # Loaded before the cd, so that relative paths in variables mean what the caller meant.
-for step in common apt source toolchain openssl link package; do
+for step in common apt source toolchain openssl link http package; do
   # shellcheck disable=SC1090
   . "$(dirname "$0")/native/build/$step.sh"
 done
@@ -20,6 +20,7 @@ usage: ./build.sh [COMMAND]
   OPENSSL_VERSION=3.5.9    build the package with another release of the pinned series
   OPENSSL_VERSION=3.0.22   build a release of another series, into build/openssl-3.0.22.wasm alone
   OPENSSL_SOURCE=PATH      use this release tarball or source folder
+  NGHTTP2_SOURCE=PATH      use this tarball of the pinned nghttp2 release
   XDG_CACHE_HOME=FOLDER    keep the cache in FOLDER/libssl-wasm
   JOBS=N                   run N compilers at once
 END
@@ -49,6 +50,7 @@ build_wasm() {
     say "built build/openssl-$SOURCE_VERSION.wasm"
   fi
   same_series "$SOURCE_VERSION" "$PINNED_VERSION" || return 0
+  build_http
   build_package
   if is_later "$PINNED_VERSION" "$SOURCE_VERSION"; then
     say "WARNING: OpenSSL $SOURCE_VERSION lacks the fixes of the pinned $PINNED_VERSION. See SECURITY.md."

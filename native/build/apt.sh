@@ -38,18 +38,19 @@ source_apt() {
   private_apt "$PWD/apt-source" -o Dir::Etc::sourcelist=/dev/null -o Dir::Etc::sourceparts="$PWD/sources" "$@"
 }
 
-# debian_openssl_versions SUITE: prints the versions of the openssl source package in SUITE, newest first.
-debian_openssl_versions() {
+# debian_versions PACKAGE SUITE: prints the versions of a source package, newest first, in SUITE and in the suites
+# that were asked about before.
+debian_versions() {
   local main security
   main=$(debian_mirror Debian)
   security=$(debian_mirror Debian-Security)
   mkdir -p sources
   {
-    [ -z "$main" ] || echo "deb-src $main $1 main"
-    [ -z "$security" ] || echo "deb-src $security $1-security main"
-  } >sources/openssl.list
+    [ -z "$main" ] || echo "deb-src $main $2 main"
+    [ -z "$security" ] || echo "deb-src $security $2-security main"
+  } >"sources/$2.list"
   source_apt update >>apt.log 2>&1 || true
   source_apt indextargets --format '$(FILENAME)' 'Created-By: Sources' | while IFS= read -r index; do
     /usr/lib/apt/apt-helper cat-file "$index"
-  done | awk '$1 == "Package:" { name = $2 } $1 == "Version:" && name == "openssl" { print $2 }' | sort -Vru
+  done | awk -v wanted="$1" '$1 == "Package:" { name = $2 } $1 == "Version:" && name == wanted { print $2 }' | sort -Vru
 }

@@ -69,12 +69,12 @@ build_package() {
     generate roots "$roots" >src/generated/roots.ts
     finished bindings "$id $(contents bindings/generated src/generated)"
   fi
-  id=$(key "$id" "$(contents bindings src tsconfig.json package.json package-lock.json)")
+  id=$(key "$id" "${HTTP_MODULE##*/}" "$(contents bindings src tsconfig.json package.json package-lock.json)")
   stale package "$id $(contents dist 2>/dev/null)" || return 0
   say "compiling the TypeScript"
   rm -rf dist
   tsc -p .
-  cp "$MODULES"/*.wasm src/entry/binaries.js dist/
+  cp "$MODULES"/*.wasm src/entry/*.js "$HTTP_MODULE"/{http.wasm,LICENSE-nghttp2.txt} dist/
   [ -f dist/openssl.wasm ] || cp dist/openssl-stock.wasm dist/openssl.wasm
   cp "$SOURCE/LICENSE.txt" dist/LICENSE-OpenSSL.txt
   cp "$LIBC_LICENSE" dist/LICENSE-musl.txt

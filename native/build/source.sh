@@ -46,7 +46,7 @@ unpack_tarball() {
 download_from_debian() {
   local version wanted='' later=''
   # The pattern leaves out Debian's names for what isn't that release: 3.5.1~beta1, 3.5.1+really3.5.0.
-  for version in $(debian_openssl_versions "$(release_field 3)" | grep -E '^[0-9.]+-'); do
+  for version in $(debian_versions openssl "$(release_field 3)" | grep -E '^[0-9.]+-'); do
     [ "${version%%-*}" != "$WANTED_VERSION" ] || wanted+=" $version"
     if is_later "${version%%-*}" "$WANTED_VERSION"; then later+=" $version"; fi
   done
@@ -60,16 +60,21 @@ download_from_debian() {
   rm -rf apt-system apt-source
 }
 
+# download_checked URL SHA256 FILE: leaves no FILE unless it has that hash.
+download_checked() {
+  if ! have curl || ! curl -fsL --connect-timeout 5 --speed-limit 10000 --speed-time 10 -o "$3" "$1"; then
+    rm -f "$3"
+  elif [ "$(sha256 <"$3")" != "$2" ]; then
+    # A proxy's login page, for one.
+    say "WARNING: $1 gave a file with the wrong hash, which is not used"
+    rm "$3"
+  fi
+}
+
 download_source() {
   local url=https://github.com/openssl/openssl/releases/download/openssl-$WANTED_VERSION/openssl-$WANTED_VERSION.tar.gz
   say "getting OpenSSL $WANTED_VERSION"
-  if ! have curl || ! curl -fsL --connect-timeout 5 --speed-limit 10000 --speed-time 10 -o release.tar.gz "$url"; then
-    rm -f release.tar.gz
-  elif [ "$(sha256 <release.tar.gz)" != "$(release_field 2)" ]; then
-    # A proxy's login page, for one.
-    say "WARNING: $url gave a file with the wrong hash, which is not used"
-    rm release.tar.gz
-  fi
+  download_checked "$url" "$(release_field 2)" release.tar.gz
   if [ ! -f release.tar.gz ] && have apt-get; then download_from_debian; fi
   [ -f release.tar.gz ] || die "OpenSSL $WANTED_VERSION could not be downloaded from upstream or from Debian." \
     "Get $url" "and run: OPENSSL_SOURCE=/path/to/openssl-$WANTED_VERSION.tar.gz ./build.sh"

@@ -7,7 +7,7 @@ import { ROOT, start, temporaryFolder, writeFiles } from "../support/workspace.j
 const REAL_CACHE = resolve(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "libssl-wasm");
 const SOURCES = ["build.sh", "native", "bindings", "src", "package.json", "package-lock.json", "tsconfig.json"];
 /** What takes minutes or the network to make. The build only reads these once they are complete. */
-const SLOW_ENTRIES = /^(source|toolchain|openssl|kernels|roots)-/;
+const SLOW_ENTRIES = /^(source|toolchain|openssl|kernels|roots|http)-/;
 
 /**
  * A copy of the sources under a name that needs quoting. Its cache is empty, or with `warm` has OpenSSL compiled.
