@@ -64,8 +64,8 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
 
   function close(error?: OpenSSLError): void {
     end(error);
-    // A paused socket would never read the peer's close frame.
-    socket.resume?.();
+    // A paused socket would never read the peer's close frame. The ws package throws for one that never opened.
+    if (opened) socket.resume?.();
     if (socket.readyState <= OPEN) socket.close();
   }
 
