@@ -9,3 +9,20 @@ declare module "*.wasm" {
 declare module "*/binaries.js" {
   export function bundledUrl(simd: boolean): URL;
 }
+
+declare module "*/http-binary.js" {
+  export function httpUrl(): URL;
+}
+
+declare module "cloudflare:sockets" {
+  export function connect(
+    address: { hostname: string; port: number },
+    options: { allowHalfOpen: boolean },
+  ): {
+    readable: ReadableStream<Uint8Array>;
+    writable: WritableStream<Uint8Array>;
+    opened: Promise<unknown>;
+    closed: Promise<void>;
+    close(): Promise<void>;
+  };
+}

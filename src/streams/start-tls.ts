@@ -131,10 +131,20 @@ function plaintextOf(pump: Pump, holdForTurn: () => void): ByteStreams {
  * Runs `connection` over `transport`, and resolves when the handshake is done and the peer approved. It takes over
  * both: however the stream ends, the connection is freed and the transport closed.
  */
-export async function startTls(
+export function startTls(
   connection: Connection,
   transport: TransportStreams,
   options: StartTlsOptions = {},
+): Promise<TlsStream> {
+  return startWatchedTls(connection, transport, options);
+}
+
+/** @internal `onSession` gets each session that the server grants, and must not call the user's code. */
+export async function startWatchedTls(
+  connection: Connection,
+  transport: TransportStreams,
+  options: StartTlsOptions,
+  onSession?: (session: Uint8Array) => void,
 ): Promise<TlsStream> {
   if (!(connection instanceof Connection)) {
     throw new InputError("connection", `must come from a context's createConnection(), but is ${kindOf(connection)}`);
@@ -147,6 +157,7 @@ export async function startTls(
     const { signal, allowTruncation } = checkOptions(options, streamSchema);
     pump = new Pump(connection, lock(transport), {
       allowTruncation,
+      onSession,
       hasReader: () => plaintext?.readable.locked === true,
     });
     if (signal) follow(signal, pump);

@@ -19,8 +19,9 @@ const LAYERS = [
   ["the two roles, and the making of a context", /^src\/tls\/(client|server|options|configure|types)\.js$/],
   ["the instance", /^src\/openssl\.js$/],
   ["streams", /^src\/streams\//],
-  ["entry points", /^(binaries\.js|src\/((index|sys)\.js|entry\/(?!.*testing).*|generated\/.*))$/],
+  ["entry points", /^((binaries|http-binary)\.js|src\/((index|sys)\.js|entry\/(?!.*testing|fetch).*|generated\/.*))$/],
   ["node", /^src\/node\//],
+  ["fetch", /^src\/(fetch\/|entry\/fetch)/],
   ["testing", /^src\/(testing\/|entry\/.*testing)/],
   ["cli", /^src\/cli\//],
 ];
@@ -77,7 +78,7 @@ test("imports of types point the same way", () => {
 });
 
 test("the package depends on no other", () => {
-  assert.deepEqual(shown(edges.filter(({ to }) => !sources.has(to) && !/^node:|\.wasm$/.test(to))), []);
+  assert.deepEqual(shown(edges.filter(({ to }) => !sources.has(to) && !/^(node|cloudflare):|\.wasm$/.test(to))), []);
   assert.deepEqual(
     Object.keys(manifest).filter((key) => /dependencies$/i.test(key)),
     ["devDependencies"],
@@ -95,10 +96,10 @@ test("only the entry points for Node reach its built-in modules", () => {
   assert.ok(builtInsOf(manifest.exports["./node"].default).includes("node:net"));
 });
 
-test("the main entry point brings in neither the roots nor the testing tools", () => {
+test("the main entry point brings in neither the roots, nor fetch, nor the testing tools", () => {
   for (const entry of [manifest.exports["."].default, manifest.exports["."].node]) {
     assert.deepEqual(
-      reachableFrom(entry).filter((path) => /^src\/(generated\/roots|testing|cli)/.test(path)),
+      reachableFrom(entry).filter((path) => /^(http|src\/(generated\/roots|fetch|testing|cli))/.test(path)),
       [],
     );
   }

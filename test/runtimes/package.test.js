@@ -35,7 +35,7 @@ test(
 test(
   "attw finds types for every entry point",
   async () => {
-    const binaries = ["--exclude-entrypoints", "openssl.wasm", "openssl-stock.wasm"];
+    const binaries = ["--exclude-entrypoints", "openssl.wasm", "openssl-stock.wasm", "http.wasm"];
     const args = [(await tarball()).path, "--profile", "esm-only", "--no-definitely-typed", "--format", "ascii"];
     assert.match(await succeed(devTool("attw"), [...args, ...binaries]), /"libssl-wasm\/testing"/);
   },
@@ -108,7 +108,7 @@ test(
 test(
   "CommonJS can require every entry point, in a Node that can require ES modules",
   async () => {
-    const code = `for (const path of ["/sys", "/node", "/roots", "/testing"]) require("libssl-wasm" + path);
+    const code = `for (const path of ["/sys", "/node", "/fetch", "/roots", "/testing"]) require("libssl-wasm" + path);
     require("libssl-wasm").init().then(({ version }) => console.log(version));`;
     const args = ["--input-type=commonjs", "--eval", code];
     const { stdout, stderr } = await run(await npmTool("node-lts"), args, { cwd: await installedApp() });

@@ -15,6 +15,7 @@ const DEBIAN = {
   curl: ["/usr/bin/curl", "curl"],
   "firefox-esr": ["/usr/lib/firefox-esr/firefox-esr", "firefox-esr", "fonts-dejavu-core"],
   "gnutls-cli": ["/usr/bin/gnutls-cli", "gnutls-bin"],
+  nghttpd: ["/usr/sbin/nghttpd", "nghttp2-server"],
   nginx: ["/usr/sbin/nginx", "nginx"],
   openssl: ["/usr/bin/openssl", "openssl"],
   "pkcs11-tool": ["/usr/bin/pkcs11-tool", "opensc", "softhsm2"],

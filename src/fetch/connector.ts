@@ -1,0 +1,145 @@
+/** From a URL to a connection: the context, the dialling, the handshake and the sessions. */
+import { kindOf, OpenSSLError } from "../../bindings/errors.js";
+import { lazily } from "../../bindings/loader.js";
+import { InputError } from "../core/errors.js";
+import { startWatchedTls, type TlsStream } from "../streams/start-tls.js";
+import { Connection } from "../tls/connection.js";
+import { Context } from "../tls/context.js";
+import type { ContextOptions } from "../tls/types.js";
+import { HttpModule } from "./module.js";
+import type { RouteOptions } from "./options.js";
+import { ignore, noTcp, onAbort, targetOf, unlessAborted } from "./support.js";
+import type { Dial, Dialed, Platform } from "./types.js";
+
+const MAX_SESSIONS = 256;
+
+/** Who the client is to a server. Requests share connections and sessions only if their keys are equal. */
+export interface Persona {
+  key: string;
+  context: Context | undefined;
+  withoutIdentity: boolean;
+}
+
+export function hangUp({ readable, writable }: Dialed): void {
+  readable.cancel().catch(ignore);
+  writable.abort().catch(ignore);
+}
+
+export class Connector {
+  readonly module: () => Promise<HttpModule>;
+  readonly #dial: Dial;
+  readonly #ownContext: () => Promise<Context>;
+  readonly #numbers = new WeakMap<Context, number>();
+  /** Least recently saved first. */
+  readonly #sessions = new Map<string, Uint8Array>();
+  #contexts = 0;
+  #made: Promise<Context> | undefined;
+
+  constructor(
+    platform: Platform,
+    options: ContextOptions,
+    private readonly route: Pick<RouteOptions, "context" | "dial" | "openssl" | "httpWasm">,
+  ) {
+    const dial = route.dial ?? platform.tcp;
+    if (!dial) throw noTcp();
+    this.#dial = dial;
+    this.module = lazily(async () => HttpModule.of(await platform.loadHttp(route.httpWasm)));
+    const make = async (): Promise<Context> => {
+      // With roots beside a pre-shared key, any public certificate could stand in for the key.
+      const wantsRoots = options.trust === undefined && !("psk" in options);
+      const [openssl, trust] = await Promise.all([
+        route.openssl ?? platform.openssl(),
+        wantsRoots ? platform.roots() : options.trust,
+      ]);
+      // RFC 9113, 9.2.3: HTTP/2 forbids a certificate request after the handshake.
+      const alpn = options.postHandshakeAuth ? ["http/1.1"] : ["h2", "http/1.1"];
+      return openssl.createContext({ alpn, ...options, trust });
+    };
+    this.#ownContext = lazily(() => (this.#made = make()));
+  }
+
+  /** `foreign` says that it was a redirect to another origin, and not the user, who chose the URL. */
+  async personaFor(url: URL, foreign: boolean): Promise<Persona> {
+    if (url.protocol === "http:") return { key: url.origin, context: undefined, withoutIdentity: false };
+    const given = this.route.context;
+    const context = typeof given === "function" ? await given(new URL(url)) : (given ?? (await this.#ownContext()));
+    if (!(context instanceof Context))
+      throw new InputError("context", `must return a context, but gave ${kindOf(context)}`);
+    if (context.parts.settings.role !== "client") throw new InputError("context", "must be a client's");
+    if (!this.#numbers.has(context)) this.#numbers.set(context, this.#contexts++);
+    const withoutIdentity = foreign && typeof given !== "function";
+    return { key: `${url.origin} ${this.#numbers.get(context)} ${withoutIdentity}`, context, withoutIdentity };
+  }
+
+  /** The signal must not fire once this has settled. */
+  async open(
+    url: URL,
+    persona: Persona,
+    signal: AbortSignal,
+    allowTruncation: boolean,
+  ): Promise<Dialed & Partial<TlsStream>> {
+    const target = targetOf(url);
+    const dialling = (async () => this.#dial({ ...target, signal }))();
+    const dialed = await unlessAborted(dialling, signal).catch((error: unknown) => {
+      // A dialer needn't heed the signal.
+      dialling.then(hangUp).catch(ignore);
+      throw error;
+    });
+    if (typeof dialed?.readable?.getReader !== "function" || typeof dialed.writable?.getWriter !== "function") {
+      throw new InputError("dial", `must give { readable, writable }, two Web Streams, but gave ${kindOf(dialed)}`);
+    }
+    const { key, context, withoutIdentity } = persona;
+    if (!context) return dialed;
+    let connection: Connection;
+    try {
+      connection = Connection.create(
+        context.parts,
+        { host: target.host, session: this.#sessions.get(key) },
+        { withoutIdentity },
+      );
+    } catch (error) {
+      hangUp(dialed);
+      throw error;
+    }
+    const save = (session: Uint8Array): void => this.#save(key, session);
+    const tls = await startWatchedTls(connection, dialed, { signal, allowTruncation }, save).catch((error: unknown) => {
+      this.#sessions.delete(key);
+      throw error;
+    });
+    return { ...tls, unref: () => dialed.unref?.() };
+  }
+
+  #save(key: string, session: Uint8Array): void {
+    this.#sessions.delete(key);
+    const [oldest] = this.#sessions.set(key, session).keys();
+    if (this.#sessions.size > MAX_SESSIONS) this.#sessions.delete(oldest as string);
+  }
+
+  /** Open connections go on. */
+  async free(): Promise<void> {
+    this.#sessions.clear();
+    (await this.#made?.catch(ignore))?.free();
+  }
+}
+
+/** Runs `connect` with a signal that fires if `signal` does or the time is up, but never after `connect` has settled. */
+export async function inTime<T>(
+  milliseconds: number,
+  signal: AbortSignal | undefined,
+  connect: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  signal?.throwIfAborted();
+  const controller = new AbortController();
+  const giveUp = (): void =>
+    controller.abort(
+      new OpenSSLError("ERR_CONNECT_TIMEOUT", `no connection within ${milliseconds} ms (connectTimeout)`),
+    );
+  const timer = setTimeout(giveUp, milliseconds);
+  const stopFollowing = onAbort(signal, () => controller.abort(signal?.reason));
+  try {
+    return await connect(controller.signal);
+  } finally {
+    clearTimeout(timer);
+    stopFollowing();
+  }
+}

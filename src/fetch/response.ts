@@ -1,0 +1,101 @@
+/** The runtime's own `Response`, with what its constructor can't be told. */
+import { OpenSSLError } from "../../bindings/errors.js";
+import { concat } from "../core/bytes.js";
+import type { ConnectionInfo } from "../streams/info.js";
+import type { Head } from "./parser.js";
+import { fromLatin1 } from "./support.js";
+import type { Source } from "./types.js";
+
+export type TlsResponse = Omit<Response, "clone"> & {
+  /** The connection that brought the response. `undefined` without TLS. */
+  readonly tls: ConnectionInfo | undefined;
+  clone(): TlsResponse;
+};
+
+export type Facts = Pick<TlsResponse, "url" | "redirected" | "tls">;
+
+/** A body that nobody can read any more must not hold its connection. workerd may lack the class. */
+const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<Source>((source) => source.cancel());
+
+class BodySource {
+  #cancelled = false;
+
+  constructor(
+    private readonly source: Source,
+    private readonly call: { signal: AbortSignal | undefined },
+    readonly type?: "bytes",
+  ) {}
+
+  async pull(controller: ReadableByteStreamController): Promise<void> {
+    const { signal } = this.call;
+    try {
+      signal?.throwIfAborted();
+      const bytes = await this.source.read();
+      if (this.#cancelled) return;
+      if (bytes) return controller.enqueue(bytes as Uint8Array<ArrayBuffer>);
+    } catch (cause) {
+      this.source.cancel(cause);
+      throw signal?.aborted ? signal.reason : new TypeError("terminated", { cause });
+    }
+    controller.close();
+    controller.byobRequest?.respond(0);
+  }
+
+  cancel(reason: unknown): void {
+    this.#cancelled = true;
+    this.source.cancel(reason);
+  }
+}
+
+export function streamOf(source: Source, call: { signal: AbortSignal | undefined }): ReadableStream<Uint8Array> {
+  // Older Safari has no byte streams, which readers that bring their own buffer need.
+  const underlying = new BodySource(source, call, "ReadableByteStreamController" in globalThis ? "bytes" : undefined);
+  abandoned?.register(underlying, source);
+  return new ReadableStream(underlying as UnderlyingByteSource, { highWaterMark: 0 });
+}
+
+/** Subresource Integrity: the whole body is read, and must match one hash of the strongest kind that is given. */
+export async function checkIntegrity(source: Source | undefined, integrity: string): Promise<Uint8Array> {
+  const parts = [];
+  for (let part = await source?.read(); part; part = await source?.read()) parts.push(part);
+  const body = concat(parts) as Uint8Array<ArrayBuffer>;
+  const hashes = [...integrity.matchAll(/(?<=^|\s)sha(256|384|512)-([\w+/-]*)/gi)];
+  if (hashes.length === 0) return body;
+  const bits = String(Math.max(...hashes.map((hash) => Number(hash[1]))));
+  const found = btoa(fromLatin1(new Uint8Array(await crypto.subtle.digest(`SHA-${bits}`, body)))).replace(/=+$/, "");
+  const matches = ([, kind, value = ""]: string[]): boolean =>
+    kind === bits && value.replaceAll("-", "+").replaceAll("_", "/") === found;
+  if (hashes.some(matches)) return body;
+  throw new OpenSSLError("ERR_INTEGRITY", `the body doesn't match integrity: its hash is sha${bits}-${found}`);
+}
+
+function refuseChange(): never {
+  throw new TypeError("the headers of a fetched response are immutable");
+}
+
+const IMMUTABLE = { set: { value: refuseChange }, append: { value: refuseChange }, delete: { value: refuseChange } };
+
+export function withFacts(response: Response, facts: object): TlsResponse {
+  const clone = (): TlsResponse => withFacts(Response.prototype.clone.call(response), facts);
+  for (const [name, value] of Object.entries({ ...facts, clone }))
+    Object.defineProperty(response, name, { value, configurable: true });
+  return response as TlsResponse;
+}
+
+/** A browser's `Response` drops Set-Cookie, and each refuses a status above 599, so those stand beside it. */
+export function responseOf(
+  { status, reason }: Head,
+  headers: Headers,
+  body: ReadableStream<Uint8Array> | Uint8Array | null,
+  facts: Facts,
+): TlsResponse {
+  const statusText = /^[\t -~]*$/.test(reason) ? reason : "";
+  const response = new Response(body as BodyInit | null, { status: Math.min(status, 599), statusText, headers });
+  return withFacts(response, {
+    ...facts,
+    type: "basic",
+    status,
+    statusText: reason,
+    headers: Object.defineProperties(headers, IMMUTABLE),
+  });
+}
