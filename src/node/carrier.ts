@@ -12,6 +12,8 @@ export interface CarrierOptions {
   allowTruncation: boolean | undefined;
   /** Whether a transport that ends in a renegotiation is no error either. */
   closesOnTruncation?: boolean;
+  /** Whether a reset ends the stream even while its reader has stopped, which in `node:tls` it doesn't. */
+  seeksResets?: boolean;
   /** 0 is for ever. */
   handshakeTimeout: number;
   /** The first handshake is done, and no data has been delivered yet. */
@@ -69,7 +71,7 @@ export class Carrier {
     const stream = this.#stream;
     const pump = new Pump(
       connection,
-      takeOver(this.raw, () => this.#idleTimer?.refresh()),
+      takeOver(this.raw, () => this.#idleTimer?.refresh(), this.#options.seeksResets),
       {
         allowTruncation: this.#options.allowTruncation,
         hasReader: () => stream.readableFlowing !== null,

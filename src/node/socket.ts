@@ -47,7 +47,7 @@ export class TlsSocket extends SecuredDuplex {
       this.emit("secure");
       if (role === "client" && !this.destroyed) this.emit("secureConnect");
     };
-    this[CARRIER] = new Carrier(this, raw, { allowTruncation, handshakeTimeout, onSecure });
+    this[CARRIER] = new Carrier(this, raw, { allowTruncation, handshakeTimeout, onSecure, seeksResets: true });
     this.connection = connection;
     this.info = this[CARRIER].start(connection);
     this[CARRIER].follow(signal);

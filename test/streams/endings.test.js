@@ -193,6 +193,31 @@ for (const [failure, data] of [
   });
 }
 
+for (const allowTruncation of [false, true]) {
+  test(`a reset behind data that is still in the kernel ends the socket (allowTruncation: ${allowTruncation})`, async () => {
+    const { client, server, tcp } = await sockets({ client: { allowTruncation } });
+    // More than the socket reads ahead, and little enough for the kernel to take the rest.
+    while (client.bytesRead === tcp.bytesWritten || tcp.bytesWritten < 100_000) {
+      await new Promise((resolve) => server.setNoDelay().write(Buffer.alloc(16_000), resolve));
+      await sleep(20);
+    }
+    const sent = Math.floor(tcp.bytesWritten / 16_022) * 16_000;
+    tcp.resetAndDestroy();
+    const [[error]] = await Promise.all([next(client, "error"), next(client, "close")]);
+    assert.equal(error.code, "ECONNRESET");
+    assert.equal((await drain(client)).data.length, sent);
+  });
+}
+
+test("a reset behind 400 kB that nobody reads ends the socket", async () => {
+  const { client, server, tcp } = await sockets();
+  await new Promise((resolve) => server.write(Buffer.alloc(400_000), resolve));
+  await sleep(100);
+  tcp.resetAndDestroy();
+  const [[error]] = await Promise.all([next(client, "error"), next(client, "close")]);
+  assert.equal(error.code, "ECONNRESET");
+});
+
 test("a reset that comes together with the unread byte ends the socket too", async () => {
   const { client, server, tcp } = await sockets();
   server.setNoDelay().write("x", () => tcp.resetAndDestroy());
