@@ -12,7 +12,7 @@ const STRICT = [
 ];
 const NODE_TYPES = ["--module", "nodenext", "--typeRoots", join(ROOT, "node_modules/@types"), "--types", "node"];
 const PROJECTS = {
-  "with Node's types alone": ["typescript/in-node.ts", ...NODE_TYPES, "--lib", "es2022"],
+  "with Node's types alone": ["typescript/in-node.ts", "typescript/drop-in.ts", ...NODE_TYPES, "--lib", "es2022"],
   "with the DOM's types alone": ["typescript/in-page.ts", "--module", "preserve", "--moduleResolution", "bundler"],
   "with both": ["typescript/in-node.ts", "typescript/in-page.ts", ...NODE_TYPES],
 };

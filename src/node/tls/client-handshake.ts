@@ -7,16 +7,20 @@ import { describeChain } from "../certificates.js";
 import { encodeProtocols } from "./alpn.js";
 import type { Contexts } from "./context.js";
 import { defaults } from "./defaults.js";
-import { bytes, coded, lastError } from "./errors.js";
+import { bytes, coded, lastError, ofType } from "./errors.js";
 import { ephemeralKeyOf } from "./facts.js";
 import { Handshake, type Subject } from "./handshake.js";
-import { openConnection } from "./hooks.js";
-import type { SocketOptions } from "./options.js";
+import { currentHooks, openConnection } from "./hooks.js";
+import type { ConnectionOptions, SocketOptions } from "./options.js";
+import { copyOffer } from "./psk.js";
 
 /** The name that the certificate must have. */
 function expectedName({ servername, host, socket }: SocketOptions): string {
   return servername || host || (socket as { _host?: string } | undefined)?._host || "localhost";
 }
+
+const offerKey = (_ssl: unknown, hint: string | null, identity: Uint8Array, key: Uint8Array): number =>
+  currentHooks<ClientHandshake>().offerKey(hint, identity, key);
 
 export class ClientHandshake extends Handshake {
   #servername: string | undefined;
@@ -28,6 +32,7 @@ export class ClientHandshake extends Handshake {
     const rejectUnauthorized =
       options.judgesServer || given ? options.rejectUnauthorized !== false : Boolean(options.rejectUnauthorized);
     super("client", socket, contexts, options, { requestCert: true, rejectUnauthorized }, given);
+    if (options.pskCallback) ofType("function", "options.pskCallback", options.pskCallback);
     this.#protocols = encodeProtocols(options.ALPNProtocols);
     if (options.session) this.setSession(options.session);
   }
@@ -56,8 +61,29 @@ export class ClientHandshake extends Handshake {
     const { runtime, link, owner } = this.endpoint;
     if (this.#protocols?.length && runtime.sys.SSL_set_alpn_protos(link.ssl, this.#protocols) !== 0)
       throw lastError(runtime.sys);
+    if (this.options.requestOCSP) runtime.sys.SSL_set_tlsext_status_type(link.ssl, C.TLSEXT_STATUSTYPE_ocsp);
+    if (this.options.pskCallback) runtime.sys.SSL_set_psk_client_callback(link.ssl, offerKey);
     this.applySettings();
     return owner;
+  }
+
+  offerKey(hint: string | null, identity: Uint8Array, key: Uint8Array): number {
+    const ask = this.options.pskCallback as NonNullable<ConnectionOptions["pskCallback"]>;
+    const offer = this.opened.link.callUser(() => ask.call(this.socket, hint));
+    const length = copyOffer(offer, identity, key);
+    this.keyIdentity = length > 0 ? offer?.identity : undefined;
+    return length;
+  }
+
+  override stapled(): void {
+    const response = this.opened.owner.ocspResponse;
+    this.socket.emit("OCSPResponse", response ? Buffer.from(response) : null);
+  }
+
+  /** A saved session that the server has taken brings its chain, and proves no key. */
+  override proved(): void {
+    if (this.opened.peer.proven) this.keyIdentity = undefined;
+    super.proved();
   }
 
   #weakGroup(): Error | undefined {

@@ -4,7 +4,7 @@ import { defaults } from "./defaults.js";
 import { coded, deprecated, ofType } from "./errors.js";
 import { checkServerIdentity } from "./identity.js";
 import type { ConnectionOptions, SocketOptions } from "./options.js";
-import { TLSSocket } from "./socket.js";
+import { type PublicSocket, TLSSocket } from "./socket.js";
 
 /** Programs replace these two on the module, to add roots or to pin, and Node's `connect` then calls theirs. */
 export const replaceable = Object.assign(defaults, { createSecureContext, checkServerIdentity });
@@ -36,19 +36,19 @@ function checkMinDHSize(size: unknown): void {
   if (!(size > 0)) throw coded("ERR_OUT_OF_RANGE", `options.minDHSize is not a positive number: ${size}`, RangeError);
 }
 
-export function connect(options: ConnectionOptions, secureConnectListener?: () => void): TLSSocket;
+export function connect(options: ConnectionOptions, secureConnectListener?: () => void): PublicSocket;
 export function connect(
   port: number,
   host?: string,
   options?: ConnectionOptions,
   secureConnectListener?: () => void,
-): TLSSocket;
+): PublicSocket;
 export function connect(
   portOrPath: number | string,
   options?: ConnectionOptions,
   secureConnectListener?: () => void,
-): TLSSocket;
-export function connect(...parameters: unknown[]): TLSSocket {
+): PublicSocket;
+export function connect(...parameters: unknown[]): PublicSocket {
   const options: ConnectionOptions = {
     rejectUnauthorized: rejectsByDefault(),
     ciphers: defaults.DEFAULT_CIPHERS,
@@ -79,5 +79,5 @@ export function connect(...parameters: unknown[]): TLSSocket {
     if (options.keepAlive) socket.setKeepAlive(true, options.keepAliveInitialDelay);
   }
   socket._start();
-  return socket;
+  return socket as unknown as PublicSocket;
 }

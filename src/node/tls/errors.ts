@@ -1,4 +1,5 @@
 /** Errors with the codes, classes and words that programs written for `node:tls` compare with. */
+import { constants } from "node:os";
 import { inspect } from "node:util";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import * as C from "../../../bindings/generated/constants.js";
@@ -128,6 +129,13 @@ export function translate(error: Error): Error {
     return coded(error.code, "TLS handshake timeout");
   const translated = error instanceof TlsError && fromTlsError(error);
   return translated ? withCause(translated, error) : error;
+}
+
+/** Node blames a handshake's protocol error on the write that was waiting for it. */
+export function asWriteError(error: Error): Error {
+  if (!(error.cause instanceof TlsError && "library" in error)) return error;
+  const details = { errno: -constants.errno.EPROTO, syscall: "write" };
+  return withCause(Object.assign(coded("EPROTO", `write EPROTO ${error.message}`), details), error.cause);
 }
 
 export const endedEarly = (error: Error): boolean =>

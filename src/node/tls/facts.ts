@@ -5,6 +5,8 @@ import type { Ptr, Ref } from "../../../bindings/types.js";
 import { apiCall, scoped } from "../../core/scope.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
 import { decodeSession } from "../../tls/sessions/format.js";
+import { membersOf, newStoreContext } from "../../verify/verification.js";
+import { decodeX509 } from "../../x509/certificate.js";
 import { curveOf } from "../certificates.js";
 import { sharedInstance } from "../instance.js";
 import { borrowed } from "./hooks.js";
@@ -62,6 +64,28 @@ export function sharedSigalgsOf({ runtime: { sys, shim }, link }: Endpoint): str
 export function ownCertificateOf({ runtime: { sys }, link }: Endpoint): Uint8Array | undefined {
   const x509 = sys.SSL_get_certificate(link.ssl);
   return (x509 && sys.i2d_X509(x509)) ?? undefined;
+}
+
+/** The issuer of one of this side's certificates: from the chains that it sends, or else from those that it trusts. */
+export function issuerOf({ runtime, link: { ssl } }: Endpoint, der: Uint8Array): Buffer | null {
+  const { sys, shim } = runtime;
+  return scoped(runtime, (scope) => {
+    const leaf = decodeX509(scope, der);
+    const sent: Ptr<"X509">[] = [];
+    for (let which: number = C.SSL_CERT_SET_FIRST; sys.SSL_set_current_cert(ssl, which); which = C.SSL_CERT_SET_NEXT) {
+      const chain: Ref<Ptr<"STACK_OF(X509)"> | null> = { value: null };
+      shim.SSL_get0_chain_certs(ssl, chain);
+      sent.push(...membersOf(scope, chain.value));
+    }
+    const found: Ref<Ptr<"X509"> | null> = {
+      value: sent.find((x509) => sys.X509_check_issued(x509, leaf) === C.X509_V_OK) ?? null,
+    };
+    const store = newStoreContext(scope, sys.SSL_CTX_get_cert_store(sys.SSL_get_SSL_CTX(ssl)), leaf, []);
+    if (!found.value && shim.X509_STORE_CTX_get1_issuer(found, store, leaf) === 1)
+      scope.own(found.value, sys.X509_free);
+    sys.ERR_clear_error();
+    return found.value && Buffer.from(scope.must(sys.i2d_X509(found.value)));
+  });
 }
 
 /** Of `saved`, or else of the connection's own session. */

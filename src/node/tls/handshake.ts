@@ -4,8 +4,8 @@ import type { Duplex } from "node:stream";
 import * as C from "../../../bindings/generated/constants.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
-import { isVerified } from "../../tls/engine/peer.js";
 import type { Awaitable, Context, Role, VerifyOptions } from "../../tls/types.js";
+import type { Certificate } from "../../x509/certificate.js";
 import type { Contexts } from "./context.js";
 import { nodeFlag } from "./defaults.js";
 import { verifyError } from "./errors.js";
@@ -46,8 +46,8 @@ export abstract class Handshake implements Hooks {
   protected context: Context;
   protected policy: Policy;
   protected renegotiable = true;
-  /** Whether OpenSSL was given a pre-shared key. */
-  protected keyGiven = false;
+  /** The identity of the last pre-shared key that OpenSSL was given. */
+  protected keyIdentity: string | undefined;
   #tracing: boolean;
   #fragment: number | undefined;
 
@@ -122,12 +122,10 @@ export abstract class Handshake implements Hooks {
 
   /** Why the peer's chain has failed, if it has. A pre-shared key stands in for a chain. */
   verifyError(): Error | null {
-    const { runtime, link, peer } = this.opened;
-    if (isVerified(peer.proven)) return null;
+    const { peer } = this.opened;
+    if (peer.verified) return null;
     if (peer.proven) return verifyError(peer.proven.error || C.X509_V_ERR_APPLICATION_VERIFICATION);
-    const suite = runtime.sys.SSL_get_cipher_name(link.ssl) ?? "";
-    const byKey = this.keyGiven && (link.isTls13 ? link.resumed : suite.includes("PSK"));
-    return byKey ? null : verifyError(C.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT);
+    return verifyError(C.X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT);
   }
 
   protected record(error: (Error & { code?: string }) | null | undefined): void {
@@ -166,5 +164,18 @@ export abstract class Handshake implements Hooks {
     return undefined;
   }
 
-  proved(): void {}
+  staple(_certificate: Certificate): Awaitable<Uint8Array | undefined> {
+    return undefined;
+  }
+
+  stapled(): void {}
+
+  /** TLS 1.3 binds a key from a callback to SHA-256. Under another hash, what was resumed is a ticket. */
+  proved(): void {
+    const { runtime, link, peer } = this.opened;
+    if (!this.options.pskCallback) return;
+    const suite = runtime.sys.SSL_get_cipher_name(link.ssl) ?? "";
+    if (link.isTls13) peer.provedKey(link.resumed && suite.endsWith("SHA256") ? this.keyIdentity : undefined);
+    else if (suite.includes("PSK")) peer.provedKey(runtime.sys.SSL_get_psk_identity(link.ssl) ?? undefined);
+  }
 }

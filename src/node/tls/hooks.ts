@@ -9,10 +9,12 @@ import { Connection, type ContextParts } from "../../tls/connection.js";
 import { current, type Endpoint } from "../../tls/engine/endpoint.js";
 import type { Setup } from "../../tls/engine/settings.js";
 import type { ClientOptions, Side } from "../../tls/engine/side.js";
+import { checkStaple, ocspOptions } from "../../tls/features/ocsp.js";
 import { Server } from "../../tls/server.js";
 import type { Awaitable, Context, ContextOptions, Role, VerifyOptions } from "../../tls/types.js";
+import type { Certificate } from "../../x509/certificate.js";
 
-/** What a socket does at each point of a handshake. All but `finished` and `selectContext` run inside OpenSSL. */
+/** What a socket does at each point of a handshake. All but `finished`, `selectContext` and `staple` run inside OpenSSL. */
 export interface Hooks {
   /** The functions that `relayed` stands for. */
   verify: VerifyOptions;
@@ -22,6 +24,10 @@ export interface Hooks {
   clientHello(): boolean;
   /** `undefined` goes on without a protocol, and `null` refuses the client. */
   selectProtocol(offered: Uint8Array): Uint8Array | null | undefined;
+  /** A server's OCSP response for one of its certificates, if the client has asked. */
+  staple(certificate: Certificate): Awaitable<Uint8Array | undefined>;
+  /** A client has asked for an OCSP response, and the time for one has come. */
+  stapled(): void;
   /** The peer's Finished has been checked. */
   proved(): void;
   /** The handshake is over. No data passes, in either direction, before this has answered. */
@@ -52,9 +58,11 @@ export const relayed = (verify: VerifyOptions): VerifyOptions =>
 
 const onKeylog = (line: string): void => currentHooks().keylog(line);
 const selectContext = (name: string | undefined): Awaitable<Context | undefined> => currentHooks().selectContext(name);
+const ocspResponse = (certificate: Certificate): Awaitable<Uint8Array | undefined> =>
+  currentHooks().staple(certificate);
 
 export const hookOptions = (role: Role): Partial<ContextOptions> =>
-  role === "server" ? { onKeylog, selectContext } : { onKeylog };
+  role === "server" ? { onKeylog, selectContext, ocspResponse } : { onKeylog };
 
 function onClientHello(_ssl: unknown, alert: Ref<number>): number {
   const result = current<Connection>().part(Server).onClientHello(alert);
@@ -68,8 +76,14 @@ function onProtocols(_ssl: unknown, selected: Ref<Uint8Array | null>, offered: U
   return choice ? C.SSL_TLSEXT_ERR_OK : C.SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
+function onStatus(): number {
+  const { link, settings } = current();
+  link.callUser(() => currentHooks().stapled());
+  return settings.get(ocspOptions.ocsp) ? checkStaple() : 1;
+}
+
 export function installHooks({ sys, ctx, role }: Setup): void {
-  if (role === "client") return;
+  if (role === "client") return void sys.SSL_CTX_set_tlsext_status_cb(ctx, onStatus);
   sys.SSL_CTX_set_client_hello_cb(ctx, onClientHello, null);
   sys.SSL_CTX_set_alpn_select_cb(ctx, onProtocols, null);
   // As in Node, sessions are kept only by whoever listens for "newSession".

@@ -1,4 +1,4 @@
-/** `libssl-wasm/tls`: `node:tls` on this library. docs/reference/tls.md lists what differs. */
+/** `libssl-wasm/tls`: `node:tls` on this library. docs/guides/drop-in.md lists what differs. */
 import { bundledRoots } from "../host.js";
 import { convertALPNProtocols } from "./alpn.js";
 import { connect, replaceable } from "./connect.js";
@@ -8,7 +8,7 @@ import { getCiphers } from "./facts.js";
 import { checkServerIdentity } from "./identity.js";
 import { createSecurePair } from "./pair.js";
 import { createServer, Server } from "./server.js";
-import { TLSSocket } from "./socket.js";
+import { type PublicSocket, TLSSocket as Socket, type SocketConstructor } from "./socket.js";
 
 export type {
   Certificate,
@@ -25,6 +25,9 @@ export type {
 export type { SecureContextOptions } from "./material.js";
 export type { ConnectionOptions, TLSSocketOptions, TlsOptions } from "./options.js";
 export type { SecurePair } from "./pair.js";
+
+type TLSSocket = PublicSocket;
+const TLSSocket = Socket as unknown as SocketConstructor;
 
 export const rootCertificates: readonly string[] = bundledRoots();
 

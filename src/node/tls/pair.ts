@@ -5,7 +5,7 @@ import type node from "node:tls";
 import { createSecureContext } from "./context.js";
 import { deprecated } from "./errors.js";
 import type { TLSSocketOptions } from "./options.js";
-import { TLSSocket } from "./socket.js";
+import { type PublicSocket, TLSSocket } from "./socket.js";
 
 /** What is written to one comes out of the other. */
 function joinedStreams(): [Duplex, Duplex] {
@@ -32,8 +32,8 @@ function joinedStreams(): [Duplex, Duplex] {
 
 export interface SecurePair extends EventEmitter {
   /** It is only a Duplex, whatever Node's types say. */
-  encrypted: TLSSocket;
-  cleartext: TLSSocket;
+  encrypted: PublicSocket;
+  cleartext: PublicSocket;
   credentials: node.SecureContext;
   destroy(): void;
 }
@@ -60,8 +60,8 @@ export function createSecurePair(
     encrypted.destroy();
   };
   const pair = Object.assign(new EventEmitter(), {
-    encrypted: encrypted as TLSSocket,
-    cleartext,
+    encrypted: encrypted as PublicSocket,
+    cleartext: cleartext as unknown as PublicSocket,
     credentials,
     destroy,
   });

@@ -4,16 +4,18 @@ import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Awaitable, Context } from "../../tls/types.js";
+import type { Certificate } from "../../x509/certificate.js";
 import { asError } from "../carrier.js";
 import { decodeProtocols, encodeProtocols } from "./alpn.js";
 import { type Contexts, contextsOf } from "./context.js";
 import { defaults } from "./defaults.js";
-import { coded, lastError, ofType } from "./errors.js";
-import { rawSessionOf } from "./facts.js";
+import { bytes, coded, lastError, ofType } from "./errors.js";
+import { issuerOf, rawSessionOf } from "./facts.js";
 import { Handshake, never, type Subject } from "./handshake.js";
-import { borrowed, openConnection } from "./hooks.js";
+import { borrowed, currentHooks, openConnection } from "./hooks.js";
 import type { SocketOptions } from "./options.js";
 import { policyFor } from "./policy.js";
+import { copyKey } from "./psk.js";
 
 export function checkServerOptions({
   SNICallback,
@@ -33,6 +35,9 @@ export function checkServerOptions({
 /** OpenSSL takes a name and two keys of 32 bytes, where Node's keys have 16 each. */
 const stretched = (keys: Buffer): Buffer =>
   Buffer.concat([keys.subarray(0, 16), createHash("sha512").update(keys).digest()]);
+
+const findKey = (_ssl: unknown, identity: string, key: Uint8Array): number =>
+  currentHooks<ServerHandshake>().findKey(identity, key);
 
 export class ServerHandshake extends Handshake {
   /** The session that "resumeSession" was asked for, until the hello that named it has been read. */
@@ -109,7 +114,7 @@ export class ServerHandshake extends Handshake {
   override clientHello(): boolean {
     const { runtime, link, peer, tasks } = this.opened;
     const { sys } = runtime;
-    const refusal = peer.exchanges > 0 && this.#countRenegotiation();
+    const refusal = (peer.exchanges > 0 && this.#countRenegotiation()) || this.#acceptKeys();
     if (refusal) {
       tasks.ask(
         () => this.socket.destroy(refusal) && never(),
@@ -121,6 +126,42 @@ export class ServerHandshake extends Handshake {
     const keys = this.options.currentTicketKeys ?? this.contexts.protocol.ticketKeys;
     if (keys) sys.SSL_CTX_set_tlsext_ticket_keys(sys.SSL_get_SSL_CTX(link.ssl), stretched(keys));
     return peer.exchanges > 0 || this.#findSession();
+  }
+
+  /** Returns the error for a hint that OpenSSL refuses. */
+  #acceptKeys(): Error | undefined {
+    const { runtime, link } = this.opened;
+    const { pskCallback, pskIdentityHint } = this.options;
+    this.keyIdentity = undefined;
+    if (!pskCallback) return undefined;
+    runtime.sys.SSL_set_psk_server_callback(link.ssl, findKey);
+    if (!pskIdentityHint || runtime.sys.SSL_use_psk_identity_hint(link.ssl, pskIdentityHint) === 1) return undefined;
+    // The code is misspelt in Node too.
+    return coded("ERR_TLS_PSK_SET_IDENTIY_HINT_FAILED", "Failed to set PSK identity hint");
+  }
+
+  findKey(identity: string, key: Uint8Array): number {
+    const { link } = this.opened;
+    const ask = this.options.pskCallback as (socket: Subject, identity: string) => unknown;
+    // OpenSSL tries each ticket as an identity too. Bytes that aren't UTF-8 could pass for another name.
+    const found = identity.includes("\ufffd")
+      ? null
+      : link.callUser(() => ask.call(this.socket, this.socket, identity));
+    const length = copyKey(found, key);
+    this.keyIdentity = length > 0 ? identity : undefined;
+    return length;
+  }
+
+  override staple({ der }: Certificate): Awaitable<Uint8Array | undefined> {
+    if (!this.#hears("OCSPRequest")) return undefined;
+    this.contexts.completeTrust(this.context);
+    const [certificate, issuer] = [Buffer.from(der), issuerOf(this.opened, der)];
+    return this.#ask((callback) => this.options.server?.emit("OCSPRequest", certificate, issuer, callback)).then(
+      (given) => {
+        const response = given ? bytes("response", given) : undefined;
+        return response?.length ? response : undefined;
+      },
+    );
   }
 
   /** Asks "resumeSession" for a client that names a session and has no ticket. Returns whether the answer is there. */
@@ -199,6 +240,7 @@ export class ServerHandshake extends Handshake {
   /** Node renews no ticket. */
   override proved(): void {
     const { runtime, link } = this.opened;
+    super.proved();
     if (link.resumed) runtime.sys.SSL_set_num_tickets(link.ssl, 0);
   }
 

@@ -14,16 +14,16 @@ import { type SecureContextOptions, TICKET_KEY_BYTES } from "./material.js";
 import type { SocketOptions, TlsOptions } from "./options.js";
 import { policyFor } from "./policy.js";
 import { checkServerOptions } from "./server-handshake.js";
-import { TLSSocket } from "./socket.js";
+import { type PublicSocket, TLSSocket } from "./socket.js";
 
 export interface Server extends node.Server {
   addContext(hostname: string, context: SecureContextOptions | node.SecureContext): void;
   setSecureContext(options: SecureContextOptions): void;
 }
 
-type Listener = (socket: TLSSocket) => void;
+type Listener = (socket: PublicSocket) => void;
 
-export interface ServerConstructor {
+export interface ServerConstructor extends Omit<typeof node.Server, "prototype"> {
   new (secureConnectionListener?: Listener): Server;
   new (options: TlsOptions, secureConnectionListener?: Listener): Server;
   (options?: TlsOptions, secureConnectionListener?: Listener): Server;

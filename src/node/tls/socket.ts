@@ -11,7 +11,18 @@ import { describePeer, legacyObject } from "../certificates.js";
 import { CARRIER, secured } from "../secured.js";
 import { ClientHandshake } from "./client-handshake.js";
 import { contextsOf, createSecureContext, SecureContext } from "./context.js";
-import { bytes, coded, endedEarly, hangUp, integer, ofType, translate, withCause, wrongType } from "./errors.js";
+import {
+  asWriteError,
+  bytes,
+  coded,
+  endedEarly,
+  hangUp,
+  integer,
+  ofType,
+  translate,
+  withCause,
+  wrongType,
+} from "./errors.js";
 import * as facts from "./facts.js";
 import type { SecureContextOptions } from "./material.js";
 import { readInto } from "./onread.js";
@@ -23,6 +34,20 @@ const SecuredSocket = secured(net.Socket) as new (options: object) => net.Socket
 export const invalidContext = (): Error =>
   coded("ERR_TLS_INVALID_CONTEXT", "context must be a SecureContext", TypeError);
 
+/** The class as users see it: by the types of their own `@types/node`, whichever release that is. */
+export interface PublicSocket extends node.TLSSocket {
+  /** The connection's facts in this library's own form, from the start of the handshake. */
+  info: ConnectionInfo | undefined;
+  /** TLS 1.3 server: resolves when the client has answered. `authorized` then tells of the new certificate. */
+  requestClientCertificate(): Promise<Certificate | undefined>;
+}
+
+export interface SocketConstructor extends Omit<typeof node.TLSSocket, "prototype"> {
+  new (socket?: net.Socket | Duplex | null, options?: TLSSocketOptions): PublicSocket;
+  prototype: PublicSocket;
+}
+
+/** @internal */
 export class TLSSocket extends SecuredSocket {
   readonly encrypted = true;
   authorized = false;
@@ -31,7 +56,6 @@ export class TLSSocket extends SecuredSocket {
   alpnProtocol: string | false | null = null;
   servername: string | false | null = null;
   secureConnecting = true;
-  /** The connection's facts in this library's own form, from the start of the handshake. */
   info: ConnectionInfo | undefined;
   /** Node doesn't document it, but older libraries ask it for the verdict. It is null once the socket is destroyed. */
   ssl: { verifyError(): Error | null; fd: number } | null;
@@ -119,10 +143,11 @@ export class TLSSocket extends SecuredSocket {
 
   #translate(error: Error, inWrite: boolean): Error {
     if (this[CARRIER].secure) return isTruncation(error) ? error : translate(error);
+    if (inWrite && this.errored && (this.errored as NodeJS.ErrnoException).code === "EPROTO") return this.errored;
     if (inWrite) return withCause(Object.assign(coded("ECANCELED", "write ECANCELED"), { syscall: "write" }), error);
     // The transport lingers for the sake of an alert, which such a peer can't read.
     if (error.message.includes("isn't speaking TLS")) this[CARRIER].raw.destroy();
-    if (!endedEarly(error)) return translate(error);
+    if (!endedEarly(error)) return this.writableLength > 0 ? asWriteError(translate(error)) : translate(error);
     if (this.#options.isServer) return hangUp();
     const { path, host, port, localAddress } = this.#options;
     const message = "Client network socket disconnected before secure TLS connection was established";
@@ -220,7 +245,6 @@ export class TLSSocket extends SecuredSocket {
     return true;
   }
 
-  /** TLS 1.3 server: resolves when the client has answered. `authorized` then tells of the new certificate. */
   requestClientCertificate(): Promise<Certificate | undefined> {
     return this[CARRIER].exchange((pump) => pump.requestClientCertificate());
   }

@@ -103,7 +103,7 @@ function faultOf(scope: Scope, endpoint: Endpoint, { chain, sent }: Credentials)
 }
 
 /** A client's status callback, which comes after the chain's verification: 1 goes on, and 0 refuses. */
-function checkStaple(): number {
+export function checkStaple(): number {
   const endpoint = current();
   const { runtime, link, peer, settings } = endpoint;
   const { claimed } = peer;

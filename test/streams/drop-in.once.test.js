@@ -1,0 +1,237 @@
+// libssl-wasm/tls. Where node:tls has the feature, it runs the same story, and is the peer too.
+import assert from "node:assert/strict";
+import crypto from "node:crypto";
+import { once } from "node:events";
+import { syncBuiltinESMExports } from "node:module";
+import net from "node:net";
+import native from "node:tls";
+import { connect as connectStrictly } from "libssl-wasm/node";
+import ours from "libssl-wasm/tls";
+import { after, test } from "../support/harness.js";
+import { ocspResponse } from "../support/ocsp.js";
+import { clientLeaf, identity, intermediate, pki, root, serverLeaf, VERSIONS } from "../support/tls.js";
+import { closed, drain, echo, expiredServer, listen, next } from "./support.js";
+
+const SERVER = { ...identity(serverLeaf), ca: root.pem };
+const CLIENT = { ...identity(clientLeaf), ca: root.pem };
+const PAIRS = [
+  ["node:tls alone", native, native],
+  ["this client", ours, native],
+  ["this server", native, ours],
+];
+
+async function serving(tls, options, onSocket = () => {}) {
+  const server = tls.createServer(options, (socket) => {
+    onSocket(socket);
+    echo(socket.on("error", () => {}));
+  });
+  return Object.assign(server, { port: await listen(server) });
+}
+
+function dial(tls, { port }, options) {
+  const socket = tls.connect({ port, host: "127.0.0.1", ca: root.pem, ...options });
+  after(() => closed(socket.destroy()));
+  return socket;
+}
+
+/** What the server has echoed, or the code of the error. */
+async function ping(socket) {
+  const { text, error } = await drain(socket.end("ping"));
+  return error ? (error.code ?? error.message) : text;
+}
+
+test("the module has every export of node:tls, and its socket is a net.Socket", async () => {
+  const named = await import("libssl-wasm/tls");
+  for (const name of Object.keys(native)) {
+    assert.equal(typeof ours[name], typeof native[name], name);
+    assert.equal(named[name], ours[name], name);
+  }
+  const members = (Class) => Object.getOwnPropertyNames(Class.prototype).filter((name) => !name.startsWith("_"));
+  for (const name of ["TLSSocket", "Server"])
+    for (const member of members(native[name])) assert.ok(member in ours[name].prototype, member);
+  assert.ok(new ours.TLSSocket() instanceof net.Socket);
+});
+
+for (const [name, options, code] of [
+  ["an unknown root", { ca: pki.root("Other").pem }, "UNABLE_TO_GET_ISSUER_CERT_LOCALLY"],
+  ["another name", { servername: "elsewhere.test" }, "ERR_TLS_CERT_ALTNAME_INVALID"],
+  ["checkServerIdentity's error", { checkServerIdentity: () => new Error("pinned") }, "pinned"],
+]) {
+  test(`a client refuses ${name} with Node's code, and sends nothing`, async () => {
+    const received = [];
+    const server = await serving(native, SERVER, (socket) => socket.on("data", (data) => received.push(data)));
+    for (const tls of [native, ours]) assert.equal(await ping(dial(tls, server, options)), code);
+    assert.equal(await ping(dial(ours, server, { ...options, verify: { callback: (ok) => ok } })), code);
+    assert.deepEqual(received, []);
+  });
+}
+
+test("a callback that accepts an error leaves authorized false, and the host is still checked", async () => {
+  const server = await serving(native, identity(expiredServer));
+  const verify = { callback: () => true };
+  const socket = dial(ours, server, { verify });
+  assert.equal(await ping(socket), "ping");
+  assert.deepEqual([socket.authorized, socket.authorizationError], [false, "CERT_HAS_EXPIRED"]);
+  assert.equal(await ping(dial(ours, server, { verify, servername: "other.test" })), "ERR_TLS_CERT_ALTNAME_INVALID");
+});
+
+test("a client sees a change to a buffer that it has passed before", async () => {
+  const [server, ca] = [await serving(native, SERVER), Buffer.alloc(2000, "\n")];
+  ca.write(root.pem);
+  assert.equal(await ping(dial(ours, server, { ca })), "ping");
+  ca.fill("\n").write(pki.root("Other").pem);
+  assert.equal(await ping(dial(ours, server, { ca })), "UNABLE_TO_GET_ISSUER_CERT_LOCALLY");
+});
+
+test("a client signs with a CryptoKey, and answers a later certificate request", async () => {
+  const der = crypto.createPrivateKey(clientLeaf.key).export({ type: "pkcs8", format: "der" });
+  const key = await crypto.subtle.importKey("pkcs8", der, { name: "ECDSA", namedCurve: "P-256" }, false, ["sign"]);
+  assert.equal(
+    await ping(dial(ours, await serving(native, { ...SERVER, requestCert: true }), { ...CLIENT, key })),
+    "ping",
+  );
+
+  const server = await serving(ours, { ...SERVER, verify: { mode: 0b1011 } });
+  dial(ours, server, { ...CLIENT, postHandshakeAuth: true });
+  const [socket] = await once(server, "secureConnection");
+  assert.equal(socket.authorized, false);
+  assert.equal((await socket.requestClientCertificate()).commonName, "client");
+  assert.equal(socket.authorized, true);
+});
+
+test("setSecureContext and addContext keep the server's verify", async () => {
+  const verify = { approve: ([leaf]) => leaf.commonName === "client" };
+  const server = await serving(ours, { ...SERVER, requestCert: true, verify });
+  server.setSecureContext(SERVER);
+  server.addContext("localhost", SERVER);
+  for (const servername of [undefined, "localhost"]) {
+    assert.equal(await ping(dial(native, server, { ...CLIENT, servername })), "ping");
+    assert.notEqual(await ping(dial(native, server, { ...identity(intermediate.leaf("other")), servername })), "ping");
+  }
+});
+
+for (const maxVersion of VERSIONS) {
+  for (const [who, client, serverSide] of PAIRS) {
+    test(`${maxVersion}, ${who}: OCSPRequest gets the certificate and its issuer, and OCSPResponse the answer`, async () => {
+      const lone = root.leaf("localhost", { altNames: ["127.0.0.1"] });
+      for (const [leaf, issuer, answer] of [
+        [serverLeaf, intermediate, Buffer.from("any bytes")],
+        [lone, root, null],
+      ]) {
+        const [server, asked] = [await serving(serverSide, { ...identity(leaf), ca: root.pem, maxVersion }), []];
+        server.on("OCSPRequest", (...given) => {
+          asked.push(given.slice(0, 2));
+          setImmediate(given[2], null, answer);
+        });
+        assert.equal(await ping(dial(client, server)), "ping");
+        const socket = dial(client, server, { requestOCSP: true });
+        assert.deepEqual(await Promise.all([next(socket, "OCSPResponse"), ping(socket)]), [[answer], "ping"]);
+        assert.deepEqual(asked, [[leaf, issuer].map(({ certificate }) => Buffer.from(certificate.der))]);
+      }
+    });
+
+    test(`${maxVersion}, ${who}: pskCallback lets in only a client with the key`, async () => {
+      const [psk, hints, verdicts] = [crypto.randomBytes(32), [], []];
+      const common = { maxVersion, ciphers: "PSK+HIGH:TLS_AES_128_GCM_SHA256" };
+      const pskCallback = (_, name) => (name === "älice" ? psk : null);
+      const options = { ...common, pskCallback, pskIdentityHint: "hint", requestCert: true };
+      const server = await serving(serverSide, options, ({ authorized }) => verdicts.push(authorized));
+      const offering = (offer) =>
+        dial(client, server, { ...common, checkServerIdentity() {}, pskCallback: (hint) => hints.push(hint) && offer });
+      const socket = offering({ identity: "älice", psk });
+      assert.equal(await ping(socket), "ping");
+      assert.deepEqual([socket.authorized, hints[0]], [true, maxVersion === "TLSv1.2" ? "hint" : null]);
+      for (const offer of [{ identity: "bob", psk }, { identity: "älice", psk: crypto.randomBytes(32) }, null])
+        assert.equal(await ping(offering(offer)), "EPROTO");
+      assert.deepEqual(verdicts, [true]);
+    });
+  }
+
+  test(`${maxVersion}: verify.ocsp checks the response that OCSPResponse shows`, async () => {
+    const server = await serving(native, { ...SERVER, maxVersion });
+    for (const [status, outcome] of [
+      ["V", "ping"],
+      ["R", "CERT_REVOKED"],
+    ]) {
+      const response = Buffer.from(ocspResponse(serverLeaf, intermediate, { status }));
+      server.once("OCSPRequest", (_leaf, _issuer, answer) => answer(null, response));
+      const socket = dial(ours, server, { verify: { ocsp: "require" } });
+      assert.deepEqual(await Promise.all([next(socket, "OCSPResponse"), ping(socket)]), [[response], outcome]);
+    }
+  });
+
+  test(`${maxVersion}: a client with a key still verifies a server that answers with a certificate`, async () => {
+    const server = await serving(native, { ...identity(expiredServer), maxVersion });
+    const pskCallback = () => ({ identity: "alice", psk: Buffer.alloc(32, 1) });
+    for (const tls of [native, ours])
+      assert.equal(await ping(dial(tls, server, { pskCallback, checkServerIdentity() {} })), "CERT_HAS_EXPIRED");
+  });
+
+  test(`${maxVersion}: a resumed client that never had a certificate isn't authorized`, async () => {
+    const verdicts = [];
+    const options = { ...SERVER, maxVersion, requestCert: true, rejectUnauthorized: false };
+    const pskCallback = () => (verdicts.length > 0 ? Buffer.alloc(32, 1) : null);
+    const note = (socket) => verdicts.push([socket.isSessionReused(), socket.authorized]);
+    // The suite has SHA-384, so OpenSSL passes over the key that the callback gives, and takes the ticket.
+    const server = await serving(ours, { ...options, pskCallback }, note);
+    const first = dial(native, server);
+    const [[session]] = await Promise.all([next(first, "session"), ping(first)]);
+    const offer = () => ({ identity: "alice", psk: Buffer.alloc(32, 2) });
+    await ping(dial(native, server, { session }));
+    assert.deepEqual(verdicts, [
+      [false, false],
+      [true, false],
+    ]);
+    await ping(dial(native, server, { pskCallback: offer }));
+    assert.ok(verdicts.every(([, authorized]) => !authorized));
+  });
+}
+
+test("an error that OCSPRequest or pskCallback gives ends that client alone", async () => {
+  const failure = new Error("no answer");
+  const pskCallback = () => {
+    throw failure;
+  };
+  const server = await serving(ours, { ...SERVER, pskCallback });
+  server.on("OCSPRequest", (_leaf, _issuer, answer) => answer(failure));
+  for (const options of [{ requestOCSP: true }, { pskCallback: () => ({ identity: "a", psk: Buffer.alloc(32) }) }]) {
+    const [[error], outcome] = await Promise.all([next(server, "tlsClientError"), ping(dial(native, server, options))]);
+    assert.deepEqual([error, outcome === "ping"], [failure, false]);
+  }
+  assert.equal(await ping(dial(native, server)), "ping");
+});
+
+test("getPeerCertificate gives what node:tls gives", async () => {
+  const rsa = intermediate.leaf("localhost", { key: "RSA-2048", altNames: ["localhost", "127.0.0.1", "::1"] });
+  for (const leaf of [serverLeaf, rsa]) {
+    const server = await serving(native, identity(leaf));
+    const seen = [];
+    for (const tls of [native, ours]) {
+      const socket = dial(tls, server);
+      await once(socket, "secureConnect");
+      seen.push(socket.getPeerCertificate(true));
+    }
+    assert.deepEqual(seen[1], seen[0]);
+  }
+});
+
+test("getPeerCertificate doesn't hand a peer's certificate to the runtime's OpenSSL (CVE-2026-35189)", async () => {
+  const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+  const costly = pki.root("Long", { subject: { OU: many(1200, String) } }).leaf("localhost", {
+    extensions: { crlDistributionPoints: many(900, () => "point").join() },
+    sections: { point: { relativename: "part" }, part: { CN: "a" } },
+  });
+  const server = await serving(ours, identity(costly));
+  const { X509Certificate } = crypto;
+  const replace = (value) => Object.assign(crypto, { X509Certificate: value }) && syncBuiltinESMExports();
+  after(() => replace(X509Certificate));
+  replace(assert.fail);
+  for (const connect of [ours.connect, connectStrictly]) {
+    const socket = dial({ connect }, server, { rejectUnauthorized: false });
+    await once(socket, "secureConnect");
+    assert.equal(socket.getPeerCertificate(true).issuer.OU.length, 1200);
+    assert.throws(() => socket.getPeerX509Certificate());
+  }
+});
+
+test.run();
