@@ -79,6 +79,8 @@ export async function startHost(column, { relay, named, ...setup }) {
   const withLoop = () => join(build("wasm"), `${binary}.wasm${named ? ".named" : ""}`);
   const ours = (more) =>
     worker("./contestants/ours.js", { ...setup, wasm: named ? withLoop() : OUR_BINARIES[binary], ...more });
+  if (setup.table === "dropIn")
+    return worker("./contestants/drop-in.js", { library: column === "node" ? "node:tls" : "libssl-wasm/tls" });
   if (column === "tuned" || column === "stock") return ours();
   if (column === "wisp-tuned") return ours({ relay });
   if (column.startsWith("loop")) return worker("./contestants/loop.js", { wasm: withLoop() });

@@ -1,5 +1,6 @@
 // Runs one table: warms each contestant up, then lets them take turns.
 import { constants } from "node:crypto";
+import { echoServer } from "./contestants/drop-in.js";
 import { listen } from "./contestants/http.js";
 import { createServer } from "./contestants/node-tls.js";
 import { startHost } from "./hosts.js";
@@ -79,6 +80,7 @@ async function startServers(rows, columns) {
 export async function measure(table, { rows, columns }, { trust, untrusted }, options) {
   const gets = rows.filter(({ task }) => task === "get");
   const relay = gets.length > 0 ? await startServers([...gets, untrusted], columns) : undefined;
+  if (table === "dropIn") for (const row of rows) row.port = await listen(echoServer(row).unref());
   const setup = { table, trust, relay, named: options.profile };
   const hosts = [];
   const samples = {};

@@ -23,6 +23,7 @@ export const NAMES = {
   "chromium-stock": "stock, Chromium",
   native: "native OpenSSL",
   node: "`node:tls`",
+  "drop-in": "`libssl-wasm/tls`",
   reclaim: "@reclaimprotocol/tls",
   "wisp-tuned": "default, Wisp",
   epoxy: "epoxy-tls, Wisp",
@@ -49,6 +50,7 @@ export function plan(openssl) {
   const clients = { restart: true, warmUp: 3000, warmUpCount: 900 };
   const servers = { warmUp: 1500, only: ["tuned", "stock", "node"] };
   const facades = { only: ["tuned", "stock", "chromium-tuned", "chromium-stock"] };
+  const mutual = { client: identity(intermediate.leaf("client")), warmUp: 4000 };
 
   return {
     trust: root.pem,
@@ -75,6 +77,13 @@ export function plan(openssl) {
         row("server-rsa", "Server handshake, RSA", "accept", { ...rsa, ...servers }),
         ...CIPHERS.map(([id, name, suite]) => row(`get-${id}`, `Download, ${name}`, "get", { suite, bytes: DOWNLOAD })),
         row("first", "Import, start and first request", "get", { fresh: true }),
+      ],
+    },
+    dropIn: {
+      columns: ["drop-in", "node"],
+      rows: [
+        row("reconnect", "A connection with the same `ca`, `cert` and `key`", "reconnect", { ...mutual, most: 1.3 }),
+        row("rounds", "1,000 requests and replies of 64 bytes", "talk", { ...mutual, rounds: 1000, most: 1.5 }),
       ],
     },
   };

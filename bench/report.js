@@ -47,7 +47,7 @@ const OVER_RIVALS = 1.5;
 const FACADE_PERCENT = 10;
 const BROTLI_KB = { tuned: 850, stock: 850 };
 
-function* targets({ memory, loopback }, samples, sizes) {
+function* targets({ memory, loopback, dropIn }, samples, sizes) {
   for (const row of memory.rows) {
     for (const [prefix, how] of Object.entries({ "": "through the facade", "loop-": "loop in C" })) {
       const [ratio, goal] = [speedUp(samples[row.id], `${prefix}tuned`, `${prefix}stock`), OVER_STOCK[row.id]];
@@ -68,6 +68,10 @@ function* targets({ memory, loopback }, samples, sizes) {
     const name = `${row.name}, what the facade adds to the loop in C`;
     yield [name, `at most ${FACADE_PERCENT}%`, `${percent.toFixed(1)}%`, percent <= FACADE_PERCENT];
   }
+  for (const { id, name, most } of dropIn.rows) {
+    const ratio = speedUp(samples[id], "node", "drop-in");
+    if (ratio) yield [`${name}, cost against \`node:tls\``, `at most ${most}×`, `${ratio.toFixed(2)}×`, ratio <= most];
+  }
   for (const [column, goal] of Object.entries(BROTLI_KB).filter(([column]) => sizes[column])) {
     const size = sizes[column].brotli / 1000;
     yield [`Size with brotli, ${NAMES[column]}`, `at most ${figure(goal)} kB`, `${figure(size)} kB`, size <= goal];
@@ -85,6 +89,7 @@ export function report(tables, samples, sizes, machine) {
     machine,
     memory: results(tables.memory, samples),
     loopback: results(tables.loopback, samples),
+    "drop-in": results(tables.dropIn, samples),
     size: table(["The `.wasm` file, kB", "raw", "gzip", "brotli"], sizeLines),
     targets: table(["", "target", "measured", "verdict"], verdicts),
   };

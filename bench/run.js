@@ -14,8 +14,8 @@ import { BINARIES } from "./rivals/files.js";
 
 const here = (path) => new URL(path, import.meta.url);
 const openssl = await init();
-const { memory, loopback, ...materials } = plan(openssl);
-const ROW_IDS = [...[...memory.rows, ...loopback.rows].map(({ id }) => id), "size"];
+const { memory, loopback, dropIn, ...materials } = plan(openssl);
+const ROW_IDS = [...[...memory.rows, ...loopback.rows, ...dropIn.rows].map(({ id }) => id), "size"];
 
 function usage(problem) {
   console.error(`${problem}
@@ -67,7 +67,7 @@ const tables = {};
 const samples = {};
 const versions = new Set([openssl.version.split(" ", 2).join(" ")]);
 versions.add(`Node ${process.versions.node} (with OpenSSL ${process.versions.openssl})`);
-for (const [name, { rows, columns }] of Object.entries({ memory, loopback })) {
+for (const [name, { rows, columns }] of Object.entries({ memory, loopback, dropIn })) {
   tables[name] = {
     rows: rows.filter(({ id }) => options.rows.includes(id)),
     columns: columns.filter((column) => options.columns.includes(column)),
