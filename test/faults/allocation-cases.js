@@ -1,5 +1,5 @@
 // The jobs in which allocations are made to fail, and what counts as surviving that.
-import { createPrivateKey } from "node:crypto";
+import { createPrivateKey, sign } from "node:crypto";
 import {
   connectPair,
   initSync,
@@ -53,6 +53,10 @@ function jobsFor(wasm, native) {
     bad,
     ...both(version, bad && { [bad]: identity(leaf) }),
   });
+  // Ed25519 is deterministic, and a signer's answer must not change the number of allocations.
+  const edwards = ca.leaf("localhost", { key: "Ed25519" });
+  const external = { cert: edwards.cert, key: { sign: async (data) => sign(null, data, edwards.key) } };
+  const signing = (version) => ({ phase: "handshake", ...both(version, { client: external, server: external }) });
   return {
     "a key, chain and CRLs": load({}),
     "an encrypted RSA key": load({ cert: rsa.cert, key: encrypted, passphrase: "pw" }),
@@ -60,6 +64,13 @@ function jobsFor(wasm, native) {
       load({ cert: undefined, key: undefined, pkcs12: await pkcs12(), passphrase: "pw" }),
     "TLS 1.3": shake("TLSv1.3"),
     "TLS 1.2": shake("TLSv1.2"),
+    "a signer among two identities": load({
+      cert: undefined,
+      key: undefined,
+      identities: [identity(server), external],
+    }),
+    "signers in TLS 1.3": signing("TLSv1.3"),
+    "signers in TLS 1.2": signing("TLSv1.2"),
     "a forged server": shake("TLSv1.3", "server", forged),
     "a server of another name": shake("TLSv1.2", "server", ca.leaf("other.test")),
     "a revoked client": shake("TLSv1.3", "client", revoked),
