@@ -12,7 +12,7 @@ import { filesOf } from "./files.js";
 import { type Other, PUBLIC_KEY, REQUEST } from "./mistakes.js";
 import type { Place } from "./place.js";
 import { type Item, Reading } from "./reading.js";
-import { ExternalKey, isExternal, type Signer } from "./signer.js";
+import { type CryptoKey, ExternalKey, isExternal, type Signer } from "./signer.js";
 import { readFile } from "./unwrap.js";
 
 /** The contents of a file, never its path. `[]` is none. */

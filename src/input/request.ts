@@ -7,7 +7,15 @@ import { anything, aString, checkOptions, expect, listOf, type Schema } from "..
 import { apiCall, type Scope } from "../core/scope.js";
 import { altNameSection, aSubject, configText, encodeName, type Subject } from "../x509/encode.js";
 import { type Input, readKey, readPublicKey, wipingStack } from "./index.js";
-import { ExternalKey, isCryptoKey, isExternal, type Scheme, type Signer, settingsOf } from "./signer.js";
+import {
+  type CryptoKey,
+  ExternalKey,
+  isCryptoKey,
+  isExternal,
+  type Scheme,
+  type Signer,
+  settingsOf,
+} from "./signer.js";
 
 export interface CertificateRequestOptions {
   key: Input | CryptoKey | Signer;

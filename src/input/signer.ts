@@ -21,6 +21,9 @@ export interface Signer {
   ): Uint8Array | ArrayBuffer | Promise<Uint8Array | ArrayBuffer>;
 }
 
+/** WebCrypto's key, as the DOM's types or Node's have it. The second have no global of this name. */
+export type CryptoKey = Parameters<typeof crypto.subtle.sign>[1];
+
 export interface Scheme {
   name: string;
   /** Its number in TLS. */

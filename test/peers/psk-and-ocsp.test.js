@@ -27,7 +27,8 @@ async function theirClient(context, name, line) {
   const { server, port } = await serve({ context }, echo);
   const accepted = next(server, "secureConnection");
   const client = await launch(name, line.replace("PORT", port));
-  return { client, ours: (await accepted)[0] };
+  const left = client.ended.then(({ stderr }) => assert.fail(`${name} has ended: ${stderr}`));
+  return { client, ours: (await Promise.race([accepted, left]))[0] };
 }
 
 for (const version of VERSIONS) {
@@ -41,8 +42,9 @@ for (const version of VERSIONS) {
     assert.deepEqual([socket.getProtocol(), socket.authorized, socket.info.pskIdentity], [version, true, "device"]);
   });
 
-  // With ECDHE-PSK in TLS 1.2, gnutls-cli 3.7 crashes, against s_server too.
-  const priority = `NORMAL:-VERS-ALL:+VERS-${version.replace("v", "")}:-KX-ALL:+PSK`;
+  // With ECDHE-PSK in TLS 1.2, gnutls-cli 3.7 crashes, against s_server too. In TLS 1.3, OpenSSL insists on ECDHE.
+  const exchange = version === "TLSv1.2" ? "PSK" : "ECDHE-PSK";
+  const priority = `NORMAL:-VERS-ALL:+VERS-${version.replace("v", "")}:-KX-ALL:+${exchange}`;
   for (const [name, line] of [
     ["openssl", `s_client -connect 127.0.0.1:PORT ${only} ${WITH_KEY}`],
     ["gnutls-cli", `--port PORT --priority ${priority} --pskusername device --pskkey ${HEX} 127.0.0.1`],

@@ -2,6 +2,8 @@
 import assert from "node:assert/strict";
 import { appendFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import init from "libssl-wasm";
+import { createPki } from "libssl-wasm/testing";
 import { openssl, test } from "../support/harness.js";
 import { ROOT, run, writeFiles } from "../support/workspace.js";
 import { copyCheckout, pathWith, sourceTree, writeTimes } from "./checkout.js";
@@ -77,6 +79,24 @@ test(
     const { stdout, stderr } = await run(process.execPath, ["--input-type=module", "-e", program], { cwd: checkout });
     assert.equal(stdout, `${openssl.version}\n`, stderr);
     assert.ok(readFileSync(join(checkout, "dist/openssl.wasm")).equals(readFileSync(join(ROOT, "dist/openssl.wasm"))));
+  },
+  SLOW,
+);
+
+test(
+  "a build that doesn't know libssl's internals links, and refuses an external key with ERR_UNSUPPORTED",
+  async () => {
+    const { checkout, build } = copyCheckout({ warm: true });
+    const script = readFileSync(join(ROOT, "native/build/link.sh"), "utf8");
+    writeFiles(checkout, { "native/build/link.sh": `${script}\nknows_ssl_internals() { false; }\n` });
+    const { status, stderr } = await build().ended;
+    assert.equal(status, 0, stderr);
+
+    const other = await init({ wasm: readFileSync(join(checkout, "dist/openssl.wasm")) });
+    const { cert, key } = createPki(other).selfSigned("localhost");
+    other.createContext({ role: "server", cert, key }).free();
+    const signer = { sign: () => assert.fail("nothing is to be signed") };
+    assert.throws(() => other.createContext({ role: "server", cert, key: signer }), { code: "ERR_UNSUPPORTED" });
   },
   SLOW,
 );
