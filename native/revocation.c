@@ -57,6 +57,12 @@ static int is_superseded(const X509_CRL *crl, const STACK_OF(X509_CRL) *all, tim
     return 0;
 }
 
+/* The look-up returns 2 for an entry that lifts a hold. */
+static int revokes(X509_CRL *crl, X509 *x509)
+{
+    return X509_CRL_get0_by_cert(crl, NULL, x509) == 1;
+}
+
 /* OpenSSL takes the first delta that fits. */
 static int newest_first(const X509_CRL *const *a, const X509_CRL *const *b)
 {
@@ -125,9 +131,23 @@ static int error_by(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int d
     return probe.error == X509_V_ERR_UNABLE_TO_GET_CRL ? X509_V_ERR_UNABLE_TO_GET_CRL_ISSUER : probe.error;
 }
 
+static int report(X509_STORE_CTX *ctx, int error, int depth, X509_CRL *crl)
+{
+    int ok;
+
+    ctx->error = error;
+    ctx->error_depth = depth;
+    ctx->current_cert = sk_X509_value(ctx->chain, depth);
+    ctx->current_crl = crl;
+    ok = ctx->verify_cb(0, ctx);
+    ctx->current_crl = NULL;
+    return ok;
+}
+
 /*
- * Looks the certificate at `depth` up in each CRL, with its deltas. `series` has room for all of them. A CRL that lists
- * the certificate and can't be checked refuses it too, since the peer has a say in whether it can.
+ * Looks the certificate at `depth` up in each CRL, with those of its deltas that mention it. `series` has room for all
+ * of them. A CRL that lists the certificate and can't be checked refuses it too, since the peer has a say in whether it
+ * can.
  */
 static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *series)
 {
@@ -135,19 +155,18 @@ static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *se
     X509 *x509 = sk_X509_value(ctx->chain, depth);
     time_t check_time = X509_VERIFY_PARAM_get_time(ctx->param);
     time_t *time = (X509_VERIFY_PARAM_get_flags(ctx->param) & X509_V_FLAG_USE_CHECK_TIME) != 0 ? &check_time : NULL;
-    X509_REVOKED *entry;
 
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         X509_CRL *base = sk_X509_CRL_value(all, i);
         int listed = 0, error, ok;
 
         sk_X509_CRL_zero(series);
-        sk_X509_CRL_push(series, base);
         for (int j = 0; (base->flags & EXFLAG_FRESHEST) != 0 && j < sk_X509_CRL_num(all); j++)
-            if (extends(sk_X509_CRL_value(all, j), base))
+            if (extends(sk_X509_CRL_value(all, j), base) && X509_CRL_get0_by_cert(sk_X509_CRL_value(all, j), NULL, x509))
                 sk_X509_CRL_push(series, sk_X509_CRL_value(all, j));
+        sk_X509_CRL_push(series, base);
         for (int j = 0; j < sk_X509_CRL_num(series); j++)
-            listed |= X509_CRL_get0_by_cert(sk_X509_CRL_value(series, j), &entry, x509) == 1;
+            listed |= revokes(sk_X509_CRL_value(series, j), x509);
         if (!listed || is_delta(base) || is_superseded(base, all, time))
             continue;
         error = error_by(series, ctx, depth);
@@ -156,14 +175,11 @@ static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *se
         /* A revocation that hasn't begun is none yet, at a time that the user has chosen. */
         if (error == X509_V_ERR_CRL_NOT_YET_VALID && time != NULL)
             continue;
-        ctx->error = error;
-        ctx->error_depth = depth;
-        ctx->current_cert = x509;
-        ctx->current_crl = base;
-        ok = ctx->verify_cb(0, ctx);
-        ctx->current_crl = NULL;
-        if (ok <= 0 || error == X509_V_ERR_CERT_REVOKED)
+        if (error != X509_V_ERR_CERT_REVOKED && (ok = report(ctx, error, depth, base)) <= 0)
             return ok;
+        /* As in OpenSSL, a callback that forgives a fault of the CRL hasn't forgiven what the CRL says. */
+        if (revokes(sk_X509_CRL_value(series, 0), x509))
+            return report(ctx, X509_V_ERR_CERT_REVOKED, depth, base);
     }
     return 1;
 }
@@ -219,7 +235,7 @@ int shim_flags_for_crl(const X509_CRL *crl)
         | ((crl->idp_flags & (IDP_INDIRECT | IDP_REASONS)) != 0 ? X509_V_FLAG_EXTENDED_CRL_SUPPORT : 0);
 }
 
-/* Announces `delta` to its bases. Returns 0 if it has none in `store`, and no later complete CRL makes it needless. */
+/* Announces `delta` to its bases. Returns 0 if none in `store` is current, and no later CRL makes it needless. */
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta)
 {
     STACK_OF(X509_CRL) *all = crls_in(store);
@@ -232,7 +248,7 @@ int shim_attach_delta(X509_STORE *store, const X509_CRL *delta)
         if (extends(delta, base))
             base->flags |= EXFLAG_FRESHEST;
         /* A CA may issue both kinds at once, under one number. */
-        used |= extends(delta, base)
+        used |= (extends(delta, base) && !is_superseded(base, all, NULL))
             || (numbered && same_series(base, delta) && ASN1_INTEGER_cmp(base->crl_number, delta->crl_number) >= 0
                 && ASN1_INTEGER_cmp(delta->crl_number, delta->base_crl_number) > 0);
     }

@@ -1,17 +1,21 @@
 // Every CRL takes effect or is refused by name. Where OpenSSL can use a CRL, the verdict is the `openssl` command's.
 import assert from "node:assert/strict";
+import { sign } from "node:crypto";
 import {
+  X509_V_ERR_CRL_HAS_EXPIRED,
   X509_V_ERR_UNABLE_TO_GET_CRL_ISSUER,
   X509_V_FLAG_CRL_CHECK,
   X509_V_FLAG_CRL_CHECK_ALL,
   X509_V_FLAG_EXTENDED_CRL_SUPPORT,
 } from "libssl-wasm";
+import { explicit, integer, octets, oid, pem, sequence, tlv } from "../inputs/der.js";
 import { opensslCommand } from "../inputs/native.js";
 import { openssl, test } from "../support/harness.js";
 import { connect, identity, inDays, pki, REQUIRE, VERSIONS } from "../support/tls.js";
 
 const root = pki.root("CRL Root");
-const leaf = root.leaf("localhost");
+const SERIAL = 4711;
+const leaf = root.leaf("localhost", { serial: SERIAL });
 const number = (value) => `DER:0201${value.toString(16).padStart(2, "0")}`;
 const FRESHEST = { freshestCRL: "URI:http://crl.example/delta" };
 
@@ -20,15 +24,31 @@ const complete = (value, { extensions, ...options } = {}) =>
 const delta = (base, value, options = {}) =>
   complete(value, { ...options, extensions: { deltaCRL: `critical,${number(base)}` } });
 
-function nativeError({ cert = leaf.pem, untrusted = root.pem, crls }, flags) {
+/** A delta on CRL 1 that lists the leaf with a reason, which the builder can't give. */
+function deltaWithReason(value, thisUpdate, reason) {
+  const extension = (id, contents) => sequence(oid(`551d${id}`), octets(contents));
+  const time = (date) => tlv(0x17, Buffer.from(`${date.toISOString().replace(/\D/g, "").slice(2, 14)}Z`));
+  const algorithm = sequence(oid("2a8648ce3d040302"));
+  const issuer = sequence(tlv(0x31, sequence(oid("550403"), tlv(0x0c, Buffer.from("CRL Root")))));
+  const entry = sequence(integer(SERIAL), time(thisUpdate), sequence(extension("15", tlv(0x0a, Buffer.of(reason)))));
+  const keyId = sequence(tlv(0x80, root.certificate.extension("2.5.29.14").value.subarray(2)));
+  const extensions = sequence(extension("23", keyId), extension("14", integer(value)), extension("1b", integer(1)));
+  const dates = [time(thisUpdate), time(inDays(1))];
+  const signed = sequence(integer(1), algorithm, issuer, ...dates, sequence(entry), explicit(extensions));
+  return pem("X509 CRL", sequence(signed, algorithm, tlv(0x03, Buffer.of(0), sign("sha256", signed, root.key))));
+}
+
+function nativeErrors({ cert = leaf.pem, untrusted = root.pem, crls }, flags) {
   const files = { root: root.pem, cert, untrusted, crls: crls.join("") };
   try {
     opensslCommand("openssl")(`verify -CAfile root -no-CApath -untrusted untrusted -CRLfile crls ${flags} cert`, files);
-    return 0;
+    return [0];
   } catch ({ stderr }) {
-    return Number(/error (\d+) at/.exec(stderr)[1]);
+    return Array.from(String(stderr).matchAll(/error (\d+) at/g), ([, error]) => Number(error));
   }
 }
+
+const nativeError = (...given) => nativeErrors(...given)[0];
 
 const chainError = (options) => openssl.verifyChain({ cert: leaf.pem, trust: root.pem, ...options }).error;
 
@@ -87,6 +107,34 @@ for (const [name, clean, revoking] of [
   });
 }
 
+test("a later delta that is silent about the peer doesn't undo an earlier one's revocation", async () => {
+  const [revoking, silent] = [delta(1, 2, { ...day, revoked: [leaf] }), delta(1, 3, { thisUpdate: hourAgo })];
+  // Without -extended_crl, OpenSSL 3.0 takes the later delta for a complete CRL.
+  assert.equal(nativeError({ crls: [base, revoking, silent] }, "-crl_check -use_deltas -extended_crl"), 23);
+  assert.equal(await errorEverywhere({ crls: [base, revoking, silent] }), 23);
+  assert.equal(await errorEverywhere({ crls: [silent, revoking, base] }), 23);
+});
+
+test("a later delta lifts a hold with removeFromCRL", async () => {
+  const [hold, lift] = [deltaWithReason(2, inDays(-1), 6), deltaWithReason(3, hourAgo, 8)];
+  for (const [crls, error] of [
+    [[base, hold], 23],
+    [[base, lift, hold], 0],
+  ]) {
+    assert.equal(nativeError({ crls }, "-crl_check -use_deltas"), error);
+    assert.equal(await errorEverywhere({ crls }), error);
+    assert.equal(await errorEverywhere({ crls: crls.toReversed() }), error);
+  }
+});
+
+test("a callback that forgives an expired CRL still hears of the revocation in it, as that of `openssl verify` does", () => {
+  const listing = complete(2, { revoked: [leaf], thisUpdate: inDays(-2), nextUpdate: hourAgo });
+  const errors = [];
+  const callback = (ok, { error }) => ok || (errors.push(error) > 0 && error === X509_V_ERR_CRL_HAS_EXPIRED);
+  assert.equal(chainError({ crls: [complete(1, { thisUpdate: inDays(-3) }), listing], callback }), 23);
+  assert.deepEqual(errors, nativeErrors({ crls: [listing] }, "-crl_check"));
+});
+
 test("a later CRL supersedes an earlier one, once it has begun", async () => {
   const crls = [complete(1, { revoked: [leaf] }), complete(2, { thisUpdate: hourAgo })];
   assert.equal(nativeError({ crls }, "-crl_check"), 0);
@@ -125,7 +173,9 @@ test("a revoked intermediate is reported at its depth, once", () => {
 });
 
 test("a delta CRL without its base is refused by name", () => {
-  for (const crls of [[delta(1, 2)], [base, delta(2, 3)], [base, delta(1, 1, { revoked: [leaf] })]]) {
+  const unnumbered = root.crl({ thisUpdate: inDays(-0.5), extensions: { crlNumber: null } });
+  const baseReplaced = [base, unnumbered, delta(1, 2, { thisUpdate: hourAgo })];
+  for (const crls of [[delta(1, 2)], [base, delta(2, 3)], [base, delta(1, 1, { revoked: [leaf] })], baseReplaced]) {
     const refusal = { option: "crls", message: /delta CRL of "CN=CRL Root" that would go unused/ };
     assert.throws(() => chainError({ crls }), refusal);
     assert.throws(() => openssl.createContext({ role: "client", trust: root.pem, crls }), refusal);
