@@ -54,21 +54,23 @@ test("the user's own CRLs, and what a callback allocates, aren't charged to the 
   assert.equal(instance.verifyChain({ cert: crowded.cert, trust: root.pem, crls, callback }).ok, true);
 });
 
-test("a server doesn't keep a large chain in its session cache", async () => {
-  const [instance, peers] = [await init(), await init()];
-  const server = serverContext({ verify: { mode: REQUIRE } }, instance);
-  const padded = { key: clientLeaf.key, cert: clientLeaf.cert + crowded.pem };
-  const client = clientContext({ ...padded, maxVersion: "TLSv1.2", config: { Options: "-SessionTicket" } }, peers);
-  const held = [];
-  for (let round = 0; round < 3; round++) {
-    const sides = await connect({ client, server });
-    assert.equal(sides.server.authenticated, true);
-    sides.server.shutdown();
-    sides.server.free();
-    held.push(instance.memoryUsage().allocatedBytes);
-  }
-  assert.ok(held[2] - held[0] < crowded.certificate.der.length, String(held));
-});
+for (const version of VERSIONS) {
+  test(`${version}: a server without tickets doesn't keep a large chain in its session cache`, async () => {
+    const [instance, peers] = [await init(), await init()];
+    const server = serverContext({ verify: { mode: REQUIRE }, config: { Options: "-SessionTicket" } }, instance);
+    const padded = { key: clientLeaf.key, cert: clientLeaf.cert + crowded.pem };
+    const client = clientContext({ ...padded, maxVersion: version }, peers);
+    const held = [];
+    for (let round = 0; round < 3; round++) {
+      const sides = await connect({ client, server });
+      assert.equal(sides.server.authenticated, true);
+      sides.server.shutdown();
+      sides.server.free();
+      held.push(instance.memoryUsage().allocatedBytes);
+    }
+    assert.ok(held[2] - held[0] < crowded.certificate.der.length, String(held));
+  });
+}
 
 test("a long issuer name with many relative distribution points takes little memory (CVE-2026-35189)", async () => {
   const issuer = pki.root("Long", { subject: { OU: many(1200, String) } });

@@ -1,5 +1,5 @@
 /** A server's sessions: resumption must not be a way round verification. See docs/reference/wire-behaviour.md. */
-import { X509_V_OK } from "../../../bindings/generated/constants.js";
+import { SSL_OP_NO_TICKET, X509_V_OK } from "../../../bindings/generated/constants.js";
 import { toUtf8 } from "../../../bindings/heap.js";
 import { concat, sha256, toHex } from "../../core/bytes.js";
 import { InputError } from "../../core/errors.js";
@@ -31,7 +31,7 @@ export const ticketOptions = {
 /** Whatever else two servers must have in common, to resume each other's sessions. */
 export const SESSION_SCOPE: Slot<string> = {};
 
-/** For TLS 1.2 clients without tickets. A cached session holds their chain, parsed, at up to 25 times its size. */
+/** For sessions without tickets. A cached session holds their chain, parsed, at up to 25 times its size. */
 export const CACHED_SESSIONS = 1024;
 const MAX_CACHED_CHAIN_BYTES = 8192;
 
@@ -104,8 +104,11 @@ export function limitSession(scope: Scope, { link, peer, settings }: Endpoint, r
   const seconds = resumable ? left : 0;
   const session = sys.SSL_get_session(ssl);
   const chainBytes = peer.claimed?.sent.reduce((sum, { der }) => sum + der.length, 0) ?? 0;
-  // OpenSSL caches no session without an id.
-  if (chainBytes > MAX_CACHED_CHAIN_BYTES) scope.must(sys.SSL_SESSION_set1_id(session, new Uint8Array(0)));
+  if (chainBytes > MAX_CACHED_CHAIN_BYTES) {
+    // OpenSSL caches no session without an id. Under this option, TLS 1.3 makes a new id and sends it as the ticket.
+    scope.must(sys.SSL_SESSION_set1_id(session, new Uint8Array(0)));
+    if (sys.SSL_get_options(ssl) & SSL_OP_NO_TICKET) scope.must(sys.SSL_set_num_tickets(ssl, 0));
+  }
   if (seconds >= sys.SSL_SESSION_get_timeout(session)) return;
   if (seconds > 0) scope.must(sys.SSL_SESSION_set_timeout(session, seconds));
   else {
