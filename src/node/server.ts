@@ -1,6 +1,11 @@
 import net from "node:net";
 import type { Duplex } from "node:stream";
-import { SSL_VERIFY_POST_HANDSHAKE } from "../../bindings/generated/constants.js";
+import {
+  SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
+  SSL_VERIFY_PEER,
+  SSL_VERIFY_POST_HANDSHAKE,
+  X509_V_FLAG_CRL_CHECK,
+} from "../../bindings/generated/constants.js";
 import { InputError } from "../core/errors.js";
 import { aBoolean, aFunction, type Schema } from "../core/options.js";
 import { Context } from "../tls/context.js";
@@ -8,7 +13,7 @@ import { approvalOptions } from "../tls/features/approval.js";
 import { verificationOptions } from "../tls/features/verification.js";
 import { accept } from "./accept.js";
 import { BESIDE_CONTEXT, contextFor } from "./context.js";
-import { ALIASES, checkNodeOptions, REQUIRE, type SecureOptions, secureSchema } from "./options.js";
+import { ALIASES, checkNodeOptions, type SecureOptions, secureSchema } from "./options.js";
 import { aDelay, type SocketOptions, socketSchema, TlsSocket } from "./socket.js";
 
 export interface ServerOptions
@@ -51,20 +56,30 @@ function updated(old: SecureOptions, changes: SecureOptions): SecureOptions {
 
 type Selection = NonNullable<SecureOptions["selectContext"]>;
 
-const asksLess = (mode: number, than: number): boolean =>
-  (than & REQUIRE & ~mode) !== 0 || (than !== 0 && (mode & ~than & SSL_VERIFY_POST_HANDSHAKE) !== 0);
+/** What a context's checks on clients consist of. Another context checks no less if it has all that this one has. */
+function checksOf({ parts: { runtime, ctx, settings } }: Context): unknown[] {
+  const { mode, callback, get } = settings;
+  const flags = runtime.sys.X509_VERIFY_PARAM_get_flags(runtime.sys.SSL_CTX_get0_param(ctx));
+  const modes = [
+    mode & SSL_VERIFY_PEER,
+    mode & SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
+    mode && ~mode & SSL_VERIFY_POST_HANDSHAKE,
+  ];
+  const functions = [callback, get(approvalOptions.approve), get(verificationOptions.replaceProcedure)];
+  return [...modes, ...functions, flags & X509_V_FLAG_CRL_CHECK];
+}
 
-function checkReplacement(old: Context, context: Context, { verify }: SecureOptions): void {
-  const { settings } = context.parts;
-  const dropsCheck =
-    (verify?.callback && !settings.callback) ||
-    (verify?.approve && !settings.get(approvalOptions.approve)) ||
-    (verify?.replaceProcedure && !settings.get(verificationOptions.replaceProcedure));
-  if (!dropsCheck && !asksLess(context.verifyMode, old.verifyMode)) return;
-  throw new InputError(
-    "context",
-    "checks clients less than the server does: if that is meant, give requestCert with it",
-  );
+const lacks = (context: Context, checks: unknown[]): boolean =>
+  checksOf(context).some((check, index) => !check && checks[index]);
+
+/** A chosen context brings its own checks, which an update that only names the choice must not lower. */
+function heldTo(checks: () => unknown[], select: Selection): Selection {
+  return async (servername) => {
+    const chosen = await select(servername);
+    if (chosen instanceof Context && lacks(chosen, checks()))
+      throw new InputError("selectContext", "returned a context that checks clients less than the server does");
+    return chosen;
+  };
 }
 
 /** Like `tls.Server`: a `net.Server` that also emits "secureConnection" and "tlsClientError". */
@@ -73,12 +88,14 @@ export class TlsServer extends net.Server {
   #secureOptions: SecureOptions;
   /** Released while the server is closed, and made again if it listens again. */
   #context: [Context, release: () => void] | undefined;
+  #checks: unknown[];
 
   private constructor(options: ServerOptions) {
     const { noDelay, keepAlive, keepAliveInitialDelay } = options;
     super({ noDelay, keepAlive, keepAliveInitialDelay, allowHalfOpen: true });
     this.#socketOptions = this.#secureOptions = options;
     this.#context = contextFor("server", options);
+    this.#checks = checksOf(this.#context[0]);
     this.on("connection", (raw) => accept(this, raw, () => this.#open(raw)));
     this.on("close", () => this.#release());
   }
@@ -91,28 +108,16 @@ export class TlsServer extends net.Server {
   /** Changes the options given, to renew a certificate, say. Connections that have begun keep the old ones. */
   setSecureContext(options: SecureOptions): void {
     const changes = checkNodeOptions(options, secureSchema);
-    this.#context ??= contextFor("server", this.#secureOptions);
-    if (changes.selectContext) changes.selectContext = this.#heldToMode(changes.selectContext);
+    if (changes.selectContext) changes.selectContext = heldTo(() => this.#checks, changes.selectContext);
     const checked = updated(this.#secureOptions, changes);
     const context = contextFor("server", checked);
-    if (changes.context && !this.#secureOptions.context && changes.requestCert === undefined)
-      checkReplacement(this.#context[0], changes.context, this.#secureOptions);
+    const unmeant = !this.#secureOptions.context && changes.requestCert === undefined;
+    if (changes.context && unmeant && lacks(changes.context, this.#checks)) {
+      const cure = "if that is meant, give requestCert with it";
+      throw new InputError("context", `checks clients less than the server does: ${cure}`);
+    }
     this.#release();
-    [this.#secureOptions, this.#context] = [checked, context];
-  }
-
-  /** A chosen context brings its own mode, which an update that only names the choice must not lower. */
-  #heldToMode(select: Selection): Selection {
-    return async (servername) => {
-      const mode = this.#context?.[0].verifyMode ?? REQUIRE;
-      const chosen = await select(servername);
-      if (chosen instanceof Context && asksLess(chosen.verifyMode, mode))
-        throw new InputError(
-          "selectContext",
-          "returned a context that asks less of clients than the server's verify mode",
-        );
-      return chosen;
-    };
+    [this.#secureOptions, this.#context, this.#checks] = [checked, context, checksOf(context[0])];
   }
 
   #release(): void {

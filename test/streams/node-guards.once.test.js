@@ -100,6 +100,21 @@ test("setSecureContext refuses a context that checks less, unless requestCert co
   assert.equal(await visit(port, {}, tls.connect), "ping");
 });
 
+test("neither a context nor a selectContext from setSecureContext drops the server's CRLs or approve", async () => {
+  const crl = [root.crl(), intermediate.crl({ revoked: [clientLeaf] })];
+  const native = await nativeServer({ requestCert: true, crl }, quiet);
+  assert.notEqual(await visit(native, identity(clientLeaf), tls.connect), "ping");
+  const verify = { mode: REQUIRE };
+  const context = own(createContext({ role: "server", ...identity(serverLeaf), trust: root.pem, verify }));
+  for (const checks of [{ crl }, { verify: { approve: () => false } }]) {
+    const server = createServer({ ...SERVER, requestCert: true, ...checks }, quiet);
+    const port = await listen(server);
+    assert.throws(() => server.setSecureContext({ context }), { option: "context" });
+    server.setSecureContext({ selectContext: () => context });
+    assert.notEqual(await visit(port, identity(clientLeaf), tls.connect), "ping");
+  }
+});
+
 test("config can't put off the certificate request that requestCert asks for", () => {
   for (const VerifyMode of ["RequirePostHandshake", "RequestPostHandshake"]) {
     for (const checks of [{ requestCert: true }, { verify: { mode: REQUIRE } }]) {
