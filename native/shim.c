@@ -12,7 +12,7 @@
 int shim_start(void)
 {
     return OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT | OPENSSL_INIT_NO_LOAD_CONFIG | OPENSSL_INIT_LOAD_SSL_STRINGS, NULL)
-        && shim_watch_lifetimes() && RAND_status() == 1 && shim_build_algorithm_tables();
+        && shim_watch_lifetimes() && shim_prepare_roots() && RAND_status() == 1 && shim_build_algorithm_tables();
 }
 
 static long drain_after_write(BIO *bio, int operation, const char *data, size_t length, int argi, long argl, int result,

@@ -46,6 +46,11 @@ int shim_use_every_crl(X509_STORE *store);
 int shim_flags_for_crl(const X509_CRL *crl);
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta);
 
+/* roots.c */
+int shim_prepare_roots(void);
+int shim_store_is_empty(const X509_STORE *store);
+int shim_defer_roots(X509_STORE *store, const char *pem, size_t length, const void *names, size_t size);
+
 /* ocsp.c */
 int shim_set_staple(SSL *ssl, const unsigned char *response, size_t length);
 int shim_is_about(const OCSP_SINGLERESP *single, const X509 *subject, const X509 *issuer);

@@ -67,6 +67,7 @@ build_package() {
     generate typescript native/exports >bindings/generated/api.ts
     generate constants native/exports/constants.txt "${SHIM_CFLAGS[@]}" >bindings/generated/constants.ts
     generate roots "$roots" >src/generated/roots.ts
+    generate root-index "$roots" "$MODULES/openssl-stock.wasm" >bindings/generated/root-index.ts
     finished bindings "$id $(contents bindings/generated src/generated)"
   fi
   id=$(key "$id" "${HTTP_MODULE##*/}" "$(contents bindings src tsconfig.json package.json package-lock.json)")

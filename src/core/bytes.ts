@@ -16,7 +16,9 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 export function toHex(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  let hex = "";
+  for (const byte of bytes) hex += `${"0123456789abcdef"[byte >> 4]}${"0123456789abcdef"[byte & 15]}`;
+  return hex;
 }
 
 export function sha256(scope: Scope, data: Uint8Array): Uint8Array {

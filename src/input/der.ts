@@ -47,7 +47,7 @@ const traditionalKey = parser<"EVP_PKEY">(
 const PARSERS = {
   certificate: parser<"X509">(
     ({ sys }) => [sys.d2i_X509_AUX, sys.X509_free],
-    (reading, x509) => reading.add({ kind: "certificate", x509 }),
+    (reading, x509, der) => reading.add({ kind: "certificate", x509 }, der.length),
   ),
   crl: parser<"X509_CRL">(
     ({ sys }) => [sys.d2i_X509_CRL, sys.X509_CRL_free],
@@ -97,10 +97,15 @@ const LABELS: [RegExp, Format][] = [
 
 export const formatByLabel = (label: string): Format | undefined => LABELS.find(([known]) => known.test(label))?.[1];
 
+function* formatsFrom(guess: Format): Generator<Format> {
+  yield guess;
+  for (const format of Object.keys(PARSERS) as Format[]) if (format !== guess) yield format;
+}
+
 function readObject(reading: Reading, der: Uint8Array, place: Place, guess: Format): void {
   const before = reading.items.length;
   let errors: QueuedError[] | undefined;
-  for (const format of new Set([guess, ...(Object.keys(PARSERS) as Format[])])) {
+  for (const format of formatsFrom(guess)) {
     if (der.length > MAX_KEY_BYTES && !LARGE.includes(format)) continue;
     const parsed = PARSERS[format](reading, der, place);
     reading.scope.checkMemory();

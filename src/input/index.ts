@@ -52,8 +52,9 @@ type Kind = Exclude<Item["kind"], "other">;
 
 const NAMES: Record<Kind, string> = { certificate: "certificate", crl: "CRL", key: "private key" };
 
-const certificatesIn = (items: Item[]): Ptr<"X509">[] => items.flatMap((item) => ("x509" in item ? [item.x509] : []));
-const crlsIn = (items: Item[]): Ptr<"X509_CRL">[] => items.flatMap((item) => ("crl" in item ? [item.crl] : []));
+const certificatesIn = (items: Item[]): Ptr<"X509">[] => items.filter((item) => "x509" in item).map(({ x509 }) => x509);
+const crlsIn = (items: Item[]): Ptr<"X509_CRL">[] => items.filter((item) => "crl" in item).map(({ crl }) => crl);
+const isNone = (input: unknown): boolean => Array.isArray(input) && input.length === 0;
 const holds = (items: Item[], kind: Kind): boolean => items.some((item) => item.kind === kind);
 
 /** Leaves nothing of a key on the C stack. */
@@ -95,10 +96,12 @@ function openOnlyKey(option: string, items: Item[]): Ptr<"EVP_PKEY"> {
 }
 
 export function readCertificates(scope: Scope, option: string, input: Input, passphrase?: string): Ptr<"X509">[] {
+  if (isNone(input)) return [];
   return wipingStack(scope, () => certificatesIn(readItems(scope, option, input, ["certificate"], passphrase)));
 }
 
 export function readCrls(scope: Scope, option: string, input: Input): Ptr<"X509_CRL">[] {
+  if (isNone(input)) return [];
   return wipingStack(scope, () => crlsIn(readItems(scope, option, input, ["crl"])));
 }
 
@@ -197,8 +200,7 @@ function pairExternal(scope: Scope, certs: Source, keyOption: string, given: Cry
   return { leaf, key, external, chain: all.filter((x509) => x509 !== leaf), certOption: certs.option, keyOption };
 }
 
-export const isGiven = <T>(input: T | undefined): input is T =>
-  input !== undefined && !(Array.isArray(input) && input.length === 0);
+export const isGiven = <T>(input: T | undefined): input is T => input !== undefined && !isNone(input);
 
 /** Returns undefined if no part of an identity is given. `prefix` goes before the options' names in errors. */
 export function readIdentity(scope: Scope, identity: Identity, prefix = ""): LoadedIdentity | undefined {

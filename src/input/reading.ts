@@ -40,12 +40,13 @@ export class Reading {
     this.#whole = new Place(option);
   }
 
-  add(item: Item): void {
+  /** `size` is that of a certificate's DER, where it is at hand. */
+  add(item: Item, size?: number): void {
     this.expect(1);
     this.items.push(item);
     if (item.kind !== "certificate") return;
     // OpenSSL decodes extensions on first use, and if memory runs out then, marks the certificate invalid for good.
-    const room = ROOM_PER_BYTE * this.scope.must(this.sys.i2d_X509(item.x509)).length;
+    const room = ROOM_PER_BYTE * (size ?? this.scope.must(this.sys.i2d_X509(item.x509)).length);
     withinBudget(this.scope.runtime, room, () => this.sys.X509_check_purpose(item.x509, -1, 0));
     this.sys.ERR_clear_error();
   }

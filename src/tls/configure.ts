@@ -95,7 +95,8 @@ function configure(scope: Scope, ctx: Ptr<"SSL_CTX">, options: ContextOptions, m
   const leaves = useIdentity(setup, options).map(({ leaf }) => leaf);
   // A client with a pre-shared key needs no roots, and then takes no certificate.
   const roots = role === "client" && options.psk && options.trust === undefined ? [] : options.trust;
-  const trust = useTrust(setup, { trust: roots, crls: options.crls, flags: verify?.flags });
+  // A server's sessions are bound to a digest of every root.
+  const trust = useTrust(setup, { trust: roots, crls: options.crls, flags: verify?.flags, eager: role === "server" });
   if (role === "server") digestTrust(setup, trust);
   else digestClient(setup, leaves, options.selectClientCertificate !== undefined, options.ciphers, config);
 

@@ -3,10 +3,12 @@ import * as C from "../../bindings/generated/constants.js";
 import type { Ptr } from "../../bindings/types.js";
 import { InputError, quote } from "../core/errors.js";
 import type { Scope } from "../core/scope.js";
-import { type Input, readCrls, readTrust } from "../input/index.js";
+import { type Input, isGiven, readCrls, readTrust } from "../input/index.js";
 import { nameText } from "../x509/fields.js";
+import { deferOwnRoots } from "./own-roots.js";
 
 export interface Trust {
+  /** Without the package's own roots, unless `eager` is set. */
   anchors: Ptr<"X509">[];
   crls: Ptr<"X509_CRL">[];
   /** The flags that were asked for, and those without which the CRLs would go unused. */
@@ -19,6 +21,8 @@ export interface TrustOptions {
   trust?: Input | undefined;
   crls?: Input | undefined;
   flags?: number | undefined;
+  /** Parses every root now. */
+  eager?: boolean;
 }
 
 /** CRLs turn on checks of the whole chain, unless the flags ask for the leaf alone. */
@@ -47,7 +51,10 @@ export function fillStore(scope: Scope, store: Ptr<"X509_STORE">, options: Trust
   const { sys, shim } = scope.runtime;
   let { flags = 0 } = options;
   const before = shim.shim_allocated_bytes();
-  const { anchors, crls: amongAnchors } = readTrust(scope, "trust", options.trust === undefined ? [] : options.trust);
+  const trust = options.trust === undefined ? [] : options.trust;
+  // A CRL's issuer is looked for among all that the store holds.
+  const others = options.eager || isGiven(options.crls) ? undefined : deferOwnRoots(scope, store, trust);
+  const { anchors, crls: amongAnchors } = others ? { anchors: others, crls: [] } : readTrust(scope, "trust", trust);
   const given = readCrls(scope, "crls", options.crls === undefined ? [] : options.crls);
   const crls = [...given, ...amongAnchors];
   if (!plain) flags = withCrlChecks(flags, given.length > 0 || (flags & C.X509_V_FLAG_CRL_CHECK_ALL) !== 0);

@@ -49,6 +49,8 @@ export interface VerificationHooks<Connection> {
   connection?: Connection;
   /** Throws where verification can't be suspended. */
   retry(): void;
+  /** Whether the copies of the chain keep a root's trust settings. */
+  withTrustSettings?: boolean;
   /** Wraps each call of the user's code. */
   callUser<T>(call: () => T): T;
 }
@@ -122,8 +124,9 @@ export class Verification<Connection> {
   }
 
   #lazy(x509: Ptr<"X509">): LazyCertificate {
-    const lazy =
-      this.#seen.get(x509) ?? new LazyCertificate(this.scope.runtime, this.scope.must(this.scope.sys.i2d_X509(x509)));
+    const { scope } = this;
+    const encode = this.hooks.withTrustSettings ? scope.sys.i2d_X509_AUX : scope.sys.i2d_X509;
+    const lazy = this.#seen.get(x509) ?? new LazyCertificate(scope.runtime, scope.must(encode(x509)));
     this.#seen.set(x509, lazy);
     return lazy;
   }

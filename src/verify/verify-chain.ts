@@ -17,11 +17,11 @@ import {
 } from "../core/options.js";
 import type { Scope } from "../core/scope.js";
 import { type Input, readCertificates } from "../input/index.js";
-import type { Certificate } from "../x509/certificate.js";
+import { type Certificate, certificatesOf, type LazyCertificate } from "../x509/certificate.js";
 import { range } from "../x509/fields.js";
 import { parseHost, requireHost } from "../x509/host.js";
 import { fillStore } from "./trust.js";
-import { type CallbackFor, membersOf, newStoreContext, Verification } from "./verification.js";
+import { type CallbackFor, newStoreContext, Verification } from "./verification.js";
 
 export interface ChainOptionsFor<Connection> {
   /** The certificate to verify. Any after the first count as `untrusted`. */
@@ -132,6 +132,7 @@ export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
   const verification = new Verification(scope, context, {
     callback: options.callback,
     replaceProcedure: undefined,
+    withTrustSettings: true,
     retry() {
       throw invalidState("store.retry() needs a client's handshake to suspend, and verifyChain has none");
     },
@@ -143,7 +144,19 @@ export function verifyChain(scope: Scope, given: ChainOptions): ChainResult {
   });
   const { ok, error, errorDepth, chain } = withinBudget(scope.runtime, allowance, () => verification.run());
   if (!ok && error === X509_V_ERR_OUT_OF_MEM) throw outOfMemory();
-  const built = membersOf(scope, sys.X509_STORE_CTX_get0_chain(context));
   const errorString = sys.X509_verify_cert_error_string(error) ?? "";
-  return { ok, error, errorString, errorDepth, chain: chain.map((lazy, depth) => lazy.get(built[depth])) };
+  return withChain({ ok, error, errorString, errorDepth }, chain);
+}
+
+/** Reading the certificates' fields takes nearly as long as verifying them, so `chain` does that when first used. */
+function withChain(verdict: Omit<ChainResult, "chain">, unread: LazyCertificate[]): ChainResult {
+  let chain: Certificate[] | undefined;
+  const get = (): Certificate[] => (chain ??= certificatesOf(unread));
+  const set = (value: Certificate[]): unknown => (chain = value);
+  Object.defineProperty(verdict, "chain", { get, set, enumerable: true, configurable: true });
+  return Object.defineProperty(verdict, Symbol.for("nodejs.util.inspect.custom"), { value: plainCopy }) as ChainResult;
+}
+
+function plainCopy(this: object): object {
+  return { ...this };
 }

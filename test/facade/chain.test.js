@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { inspect } from "node:util";
 import * as c from "libssl-wasm";
 import { roots, rootsDate, rootsLicense } from "libssl-wasm/roots";
 import { init, openssl, test } from "../support/harness.js";
@@ -155,6 +156,28 @@ test("roots holds Mozilla's anchors, with their date and licence", () => {
   assert.equal(openssl.verifyChain({ cert: serverLeaf.cert, trust: roots }).error, 20);
   assert.ok(Date.parse(rootsDate) > Date.parse("2023-01-01"));
   assert.match(rootsLicense, /MPL|Mozilla Public License/);
+});
+
+test("a result behaves as plain data, though its chain is read late", () => {
+  let seen;
+  const callback = (ok, store) => {
+    seen = store.certificate;
+    return ok;
+  };
+  const verify = (more) => openssl.verifyChain({ cert: serverLeaf.cert, trust: root.pem, ...more });
+  const chain = [serverLeaf, intermediate, root].map(({ certificate }) => certificate);
+  const plain = { ok: true, error: 0, errorString: "ok", errorDepth: 0, chain };
+  assert.deepEqual(verify(), plain);
+  assert.notDeepEqual(verify(), { ...plain, chain: chain.toReversed() });
+  assert.deepEqual({ ...verify() }, plain);
+  assert.deepEqual(structuredClone(verify()), structuredClone(plain));
+  assert.equal(JSON.stringify(verify()), JSON.stringify(plain));
+  assert.equal(inspect(verify()), inspect(plain));
+  const result = verify({ callback });
+  assert.equal(result.chain[0], seen);
+  assert.equal(result.chain, result.chain);
+  result.chain = [];
+  assert.deepEqual(result.chain, []);
 });
 
 test.run();

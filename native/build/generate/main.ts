@@ -1,8 +1,11 @@
-/** Prints one generated file: `main.js c|typescript FOLDER`, `main.js constants FILE CFLAG...` or `main.js roots FOLDER`. */
+/**
+ * Prints one generated file: `main.js c|typescript FOLDER`, `main.js constants FILE CFLAG...`, `main.js roots FOLDER`
+ * or `main.js root-index FOLDER WASM`.
+ */
 import { readApi } from "./api.js";
 import { generateC } from "./c.js";
 import { generateConstants } from "./constants.js";
-import { generateRoots } from "./roots.js";
+import { generateRootIndex, generateRoots } from "./roots.js";
 import { generateTypeScript } from "./typescript.js";
 
 const [what = "", path = "", ...flags] = process.argv.slice(2);
@@ -11,6 +14,7 @@ const generators: Record<string, () => string> = {
   typescript: () => generateTypeScript(readApi(path)),
   constants: () => generateConstants(path, flags),
   roots: () => generateRoots(path),
+  "root-index": () => generateRootIndex(path, flags[0] ?? ""),
 };
 const generate = generators[what];
 if (!generate) throw new Error(`nothing generates "${what}"`);
