@@ -10,10 +10,8 @@ const anchors = openssl.parseCertificates(roots);
 const isrg = anchors.find(({ commonName }) => commonName === "ISRG Root X1");
 const time = new Date("2030-01-01");
 /** It has the name of a root in the list, and another key. */
-const namesake = pki.root("", {
-  key: "RSA-2048",
-  subject: { C: "US", O: "Internet Security Research Group", CN: "ISRG Root X1" },
-});
+const namesakeOf = (key) =>
+  pki.root("", { key, subject: { C: "US", O: "Internet Security Research Group", CN: "ISRG Root X1" } });
 
 function bytesFor(options) {
   const before = openssl.memoryUsage().allocatedBytes;
@@ -35,7 +33,7 @@ test("each root is found, with the verdict that it gets as the only anchor", () 
 });
 
 test("a handshake builds the same chain on a deferred root as on a parsed one", async () => {
-  const server = identity(namesake.leaf("localhost", { extensions: { authorityKeyIdentifier: "none" } }));
+  const server = identity(namesakeOf("RSA-2048").leaf("localhost", { extensions: { authorityKeyIdentifier: "none" } }));
   for (const trust of [roots, copy]) {
     const context = clientContext({ trust, verify: { callback: () => true } });
     for (let round = 0; round < 2; round++) {
@@ -53,6 +51,7 @@ test("a root beside the list counts too", async () => {
 });
 
 test("an anchor with the name of a root doesn't hide that root", () => {
+  const namesake = namesakeOf("P-256");
   assert.equal(namesake.certificate.subject, isrg.subject);
   const trust = [namesake.pem, roots];
   assert.equal(openssl.verifyChain({ cert: isrg, trust, time }).ok, true);
