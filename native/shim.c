@@ -47,6 +47,27 @@ BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size)
     return network;
 }
 
+/* How many bytes fit into the pair in one piece. */
+int shim_pair_room(BIO *network)
+{
+    return BIO_ctrl_get_write_guarantee(network) > 0 ? BIO_nwrite0(network, NULL) : 0;
+}
+
+/* Where to put `count` bytes, which count as written. */
+void *shim_pair_claim(BIO *network, int count)
+{
+    char *space;
+
+    return BIO_nwrite(network, &space, count) == count ? space : NULL;
+}
+
+/* Whether SSL_read could do nothing without more input. To find that out, it would allocate and wipe a record's buffer. */
+int shim_is_drained(SSL *ssl)
+{
+    return !SSL_in_init(ssl) && !SSL_renegotiate_pending(ssl) && !SSL_has_pending(ssl) && SSL_get_shutdown(ssl) == 0
+        && BIO_ctrl_pending(SSL_get_rbio(ssl)) == 0;
+}
+
 /* No public function sends an alert after the handshake. The SSL_CONNECTION that this takes begins with its SSL. */
 int ssl3_send_alert(void *connection, int level, int description);
 

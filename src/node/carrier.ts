@@ -24,6 +24,8 @@ export interface CarrierOptions {
 
 export type Callback = (error?: Error | null) => void;
 
+type Work = (pump: Pump, done: () => void, failed: (thrown: unknown) => void) => unknown;
+
 /** Corked writes up to this size share records. Larger ones aren't worth a copy. */
 const MAX_JOINED_BYTES = 1 << 20;
 
@@ -47,7 +49,7 @@ export class Carrier {
   readonly #options: CarrierOptions;
   #pump: Pump | undefined;
   /** A write, or the end, that came before `start`. */
-  #early: { work(pump: Pump): Promise<void>; callback: Callback } | undefined;
+  #early: { work: Work; callback: Callback } | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #secure = false;
   #reading = false;
@@ -142,10 +144,14 @@ export class Carrier {
 
   /** Outside the promise, so that a listener that throws is an uncaught exception, as it is everywhere in Node. */
   onceSecure(action: () => void): void {
-    this.#pump?.ready.then(
-      () => queueMicrotask(() => this.#stream.destroyed || action()),
-      () => {},
-    );
+    const run = (): unknown => this.#stream.destroyed || action();
+    // Data is delivered in ticks too, and must not overtake it.
+    if (this.#secure) process.nextTick(run);
+    else
+      this.#pump?.ready.then(
+        () => queueMicrotask(run),
+        () => {},
+      );
   }
 
   /** Truncation is an end to `node:tls`, and waits for the reader as an end does, unless a write is waiting for it. */
@@ -177,16 +183,17 @@ export class Carrier {
     const pump = this.#pump;
     if (!pump || !this.#secure || this.#reading) return;
     this.#reading = true;
-    const deliver = (): void => {
-      const { input } = pump;
-      this.#reading = input === "ended" || input === "failed";
-      if (this.#stream.destroyed || input === "failed") return;
-      if (input === "open") this.read();
-      else this.#deliver(pump);
-      if (input === "ended") this.#stream.read(0);
-    };
-    pump.readable().then(() => process.nextTick(deliver));
+    pump.whenReadable(() => process.nextTick(this.#onInput, pump));
   }
+
+  readonly #onInput = (pump: Pump): void => {
+    const { input } = pump;
+    this.#reading = input === "ended" || input === "failed";
+    if (this.#stream.destroyed || input === "failed") return;
+    if (input === "open") this.read();
+    else this.#deliver(pump);
+    if (input === "ended") this.#stream.read(0);
+  };
 
   /** The user has called `read(size)`, and got `chunk`. */
   afterRead(chunk: unknown, size: number | undefined): void {
@@ -199,25 +206,30 @@ export class Carrier {
   write(chunks: Buffer[], callback: Callback): void {
     const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
     this.bytesWritten += length;
-    const writeAll = async (pump: Pump): Promise<void> => {
-      for (const chunk of chunks.length > 1 && length <= MAX_JOINED_BYTES ? [Buffer.concat(chunks)] : chunks)
-        await pump.write(chunk);
-    };
-    this.#send(writeAll, callback);
+    if (chunks.length > 1 && length > MAX_JOINED_BYTES) {
+      const writeAll = async (pump: Pump): Promise<void> => {
+        for (const chunk of chunks) await pump.write(chunk);
+      };
+      this.#send((pump, done, failed) => writeAll(pump).then(done, failed), callback);
+    } else {
+      const bytes = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
+      this.#send((pump, done, failed) => pump.send(bytes, done, failed), callback);
+    }
   }
 
   end(callback: Callback): void {
-    this.#send((pump) => pump.end(), callback);
+    this.#send((pump, done, failed) => pump.end().then(done, failed), callback);
   }
 
   /** An error given to `callback` would destroy the socket, and the unread data with it. */
-  #send(work: (pump: Pump) => Promise<void>, callback: Callback): void {
+  #send(work: Work, callback: Callback): void {
     const pump = this.#pump;
     if (!pump) {
       this.#early = { work, callback };
       return;
     }
-    work(pump).then(
+    work(
+      pump,
       () => process.nextTick(callback),
       (thrown) => {
         const report = (): void => callback(this.#shown(thrown, true));

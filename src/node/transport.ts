@@ -1,3 +1,4 @@
+import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { closedError } from "../streams/pump.js";
 import { Waiters } from "../streams/waiters.js";
@@ -10,6 +11,12 @@ const PROBE_MS = 250;
 function hasLostPeer(socket: Duplex): boolean {
   const handle = (socket as { _handle?: { getpeername?(address: object): number } })._handle;
   return (handle?.getpeername?.({}) ?? 0) < 0;
+}
+
+function fromPool(bytes: Uint8Array): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length);
+  copy.set(bytes);
+  return copy;
 }
 
 /**
@@ -25,57 +32,65 @@ export function takeOver(socket: Duplex, onTraffic: () => void, seeksResets = fa
 
   const waiters = new Waiters();
   let failure: Failure | undefined = socket.errored ? { error: socket.errored } : undefined;
-  for (const event of ["readable", "end", "finish", "close"]) socket.on(event, () => waiters.check());
-  socket.on("error", (error) => {
-    failure ??= { error };
-    waiters.check();
-  });
+  let reader: Parameters<Transport["read"]>[0] | undefined;
+  let probing: NodeJS.Timeout | undefined;
+  let peerLost = false;
   const gone = (): boolean => socket.destroyed || failure !== undefined;
   const cause = (): unknown => failure?.error ?? socket.errored ?? undefined;
 
-  let [reading, peerLost] = [false, false];
-  let probing: NodeJS.Timeout | undefined;
-  const probe = (): void => {
-    peerLost = !reading && !gone() && hasLostPeer(socket);
-    if (reading || gone() || peerLost) probing = undefined;
+  function probe(): void {
+    peerLost = !reader && !gone() && hasLostPeer(socket);
+    if (reader || gone() || peerLost) probing = undefined;
     else probing?.refresh();
     waiters.check();
-  };
+  }
+
+  function serveReader(): void {
+    const done = reader;
+    const chunk: Buffer | string | null = done ? socket.read() : null;
+    if (!done || (chunk === null && !socket.readableEnded && !gone())) return;
+    reader = undefined;
+    onTraffic();
+    if (chunk !== null) done(typeof chunk === "string" ? Buffer.from(chunk, "latin1") : chunk);
+    else if (!socket.readableEnded && cause()) done(undefined, { error: cause() });
+    else if (!peerLost || !socket.writable) done(undefined);
+    else {
+      // Node takes a reset that is behind data for a plain end. EPIPE says that a real end came before the reset.
+      socket.write(new Uint8Array(0), (error?: NodeJS.ErrnoException | null) =>
+        done(undefined, error?.code === "ECONNRESET" ? { error } : undefined),
+      );
+    }
+  }
+
+  function onChange(): void {
+    waiters.check();
+    serveReader();
+  }
+
+  for (const event of ["end", "finish", "close"]) socket.on(event, onChange);
+  socket.on("error", (error) => {
+    failure ??= { error };
+    onChange();
+  });
   socket.on("readable", () => {
-    if (seeksResets && !reading && !peerLost) probing ??= setTimeout(probe, PROBE_MS).unref();
+    if (reader) serveReader();
+    else if (seeksResets && !peerLost) probing ??= setTimeout(probe, PROBE_MS).unref();
   });
 
-  /** Node takes a reset that is behind data for a plain end. EPIPE says that a real end came before the reset. */
-  const checkEnd = (): Promise<void> =>
-    new Promise((resolve, reject) => {
-      socket.write(new Uint8Array(0), (error) =>
-        (error as NodeJS.ErrnoException | null)?.code === "ECONNRESET" ? reject(error) : resolve(),
-      );
-    });
-
   return {
-    async read() {
-      let chunk: Buffer | string | null = null;
-      reading = true;
-      await waiters.until(() => {
-        chunk = socket.read();
-        return chunk !== null || socket.readableEnded || gone();
-      });
-      reading = false;
-      onTraffic();
-      if (chunk !== null) return typeof chunk === "string" ? Buffer.from(chunk, "latin1") : chunk;
-      if (!socket.readableEnded && cause()) throw cause();
-      if (peerLost && socket.writable) await checkEnd();
-      return undefined;
+    read(done) {
+      reader = done;
+      if (socket.readableLength > 0 || socket.readableEnded || gone()) queueMicrotask(serveReader);
+      else socket.read(0);
     },
-    write: (bytes) =>
-      new Promise((resolve, reject) => {
-        socket.write(bytes, (error) => {
-          onTraffic();
-          if (error) reject(cause() ?? error);
-          else resolve();
-        });
-      }),
+    write(bytes, done) {
+      socket.write(bytes, (error) => {
+        onTraffic();
+        done(error ? { error: cause() ?? error } : undefined);
+      });
+    },
+    // Any other Duplex may hand the array's whole buffer on, and with it the rest of Node's pool.
+    ...(socket instanceof Socket && { copy: fromPool }),
     end() {
       if (!gone()) socket.end();
       return waiters.until(() => socket.writableFinished || gone());

@@ -1,11 +1,9 @@
 import type { Connection } from "../tls/connection.js";
+import { certificatesOf } from "../x509/certificate.js";
 
-const FACTS = [
+const PLAIN_FACTS = [
   "authenticated",
   "verifyResult",
-  "peerCertificate",
-  "peerChain",
-  "verifiedChain",
   "protocol",
   "cipher",
   "group",
@@ -16,9 +14,11 @@ const FACTS = [
   "pskIdentity",
   "ocspResponse",
 ] as const;
+const FACTS = [...PLAIN_FACTS, "peerCertificate", "peerChain", "verifiedChain"] as const;
+type Fact = (typeof FACTS)[number];
 
 /** What a connection knows of its peer and its handshake. Unlike the connection, it outlives the stream. */
-export type ConnectionInfo = Readonly<Pick<Connection, (typeof FACTS)[number]>>;
+export type ConnectionInfo = Readonly<Pick<Connection, Fact>>;
 
 /** What is left to say when the connection was freed behind the stream's back, or its instance has trapped. */
 const unknown = (): Partial<ConnectionInfo> => ({
@@ -28,16 +28,27 @@ const unknown = (): Partial<ConnectionInfo> => ({
   verifiedChain: [],
 });
 
+/** The certificates stay unread until somebody looks, since reading them costs a fifth of a whole connection. */
+function snapshot(connection: Connection): (fact: Fact) => unknown {
+  const { credentials } = connection;
+  const known = new Map<Fact, unknown>(PLAIN_FACTS.map((fact) => [fact, connection[fact]]));
+  return (fact) => {
+    if (fact === "peerCertificate") return credentials?.sent[0]?.get();
+    if (!known.has(fact)) known.set(fact, certificatesOf(credentials?.[fact === "peerChain" ? "sent" : "chain"] ?? []));
+    return known.get(fact);
+  };
+}
+
 /** The facts follow the connection until `keep` is called, which must be before it is freed. */
 export function followInfo(connection: Connection): [info: ConnectionInfo, keep: () => void] {
-  let source: Partial<ConnectionInfo> = connection;
-  const getters = FACTS.map((fact) => [fact, { get: () => source[fact], enumerable: true }]);
+  let source = (fact: Fact): unknown => connection[fact];
+  const getters = FACTS.map((fact) => [fact, { get: () => source(fact), enumerable: true }]);
   const info = Object.defineProperties({}, Object.fromEntries(getters)) as ConnectionInfo;
   const keep = (): void => {
     try {
-      source = { ...info };
+      source = snapshot(connection);
     } catch {
-      source = unknown();
+      source = (fact) => unknown()[fact];
     }
   };
   return [info, keep];

@@ -81,13 +81,22 @@ export class Pump {
 
   /** Resolves when `input` is no longer `open`. */
   readable(): Promise<void> {
-    return this.#observers.until(() => this.input !== "open");
+    return this.#observers.until(this.#hasInput);
   }
+
+  /** The same with a callback, which must put off any call of user code. */
+  whenReadable(then: () => void): void {
+    if (this.#hasInput()) then();
+    else this.#observers.when(this.#hasInput, then);
+  }
+
+  readonly #hasInput = (): boolean => this.input !== "open";
 
   /** The next plaintext, if there is any. */
   take(): Uint8Array | undefined {
     const plaintext = this.#inbox.shift();
-    this.#step();
+    // Taking makes room for more input, or lets the connection retire.
+    if (!this.#wire.reading || !this.#alive) this.#step();
     return plaintext;
   }
 
@@ -98,15 +107,35 @@ export class Pump {
   }
 
   /** Resolves when the transport has accepted all of it. One call at a time. */
-  async write(plaintext: Uint8Array): Promise<void> {
+  write(plaintext: Uint8Array): Promise<void> {
+    return new Promise((resolve, reject) => this.send(plaintext, resolve, reject));
+  }
+
+  /** The same with callbacks, which must put off any call of user code. */
+  send(plaintext: Uint8Array, resolve: () => void, reject: (error: unknown) => void): void {
+    if (plaintext.length === 0) {
+      resolve();
+      return;
+    }
+    const isLast = plaintext.length <= WRITE_SLICE;
+    const sent = (): void => {
+      this.#on("written");
+      resolve();
+    };
+    const sendRest = (): void => queueMicrotask(() => this.send(plaintext.subarray(WRITE_SLICE), resolve, reject));
+    const failed = (error: unknown): void => {
+      this.#on("written");
+      reject(error);
+    };
     this.#on("write");
     try {
-      for (let offset = 0; offset < plaintext.length; offset += WRITE_SLICE) {
-        this.#checkOpen();
-        await this.#call(() => this.connection.write(plaintext.subarray(offset, offset + WRITE_SLICE)));
-      }
-    } finally {
-      this.#on("written");
+      this.#checkOpen();
+      this.#enter(() => {
+        this.connection.write(isLast ? plaintext : plaintext.subarray(0, WRITE_SLICE));
+        this.#senders.when(this.#isFlushed, isLast ? sent : sendRest, failed);
+      });
+    } catch (error) {
+      failed(error);
     }
   }
 
@@ -194,9 +223,8 @@ export class Pump {
     return this.#state.life === "handshaking" || this.#state.life === "open";
   }
 
-  get #flushed(): boolean {
-    return this.#status === "done" && this.connection.queuedBytes === 0 && this.#wire.unsent === 0;
-  }
+  readonly #isFlushed = (): boolean =>
+    this.#status === "done" && this.#wire.unsent === 0 && this.connection.queuedBytes === 0;
 
   #on(event: Event): void {
     this.#state = after(this.#state, event);
@@ -214,12 +242,19 @@ export class Pump {
 
   /** Makes a call on the connection, and waits until `settled`, or by default until the transport has all its bytes. */
   #call(call: () => void, settled?: () => boolean): Promise<void> {
+    return this.#enter(() => {
+      call();
+      if (settled) this.#wake();
+      return this.#senders.add(settled ?? this.#isFlushed);
+    });
+  }
+
+  /** Runs `call`, which uses the connection, and then takes a step. */
+  #enter<T>(call: () => T): T {
     const outer = this.#loop;
     this.#loop = "running";
     try {
-      call();
-      if (settled) this.#wake();
-      return this.#senders.add(settled ?? (() => this.#flushed));
+      return call();
     } catch (error) {
       // A refused request leaves the connection alive. If it has died, the step finds out.
       this.#wake();
@@ -283,11 +318,12 @@ export class Pump {
     while (this.#feed());
     if (wire.ended && this.#state.input === "open") this.#onTransportEnd();
     if (!this.#alive) return;
-    wire.send(connection.takeOutgoing());
+    const ciphertext = connection.takeOutgoingAs(wire.copy);
+    if (ciphertext) wire.send(ciphertext);
     this.#senders.check();
     if (wire.writeFailure) this.#onWriteFailure();
     const { input, output } = this.#state;
-    if (input !== "open" && (output === "lost" || (output === "closing" && this.#flushed))) this.#finish();
+    if (input !== "open" && (output === "lost" || (output === "closing" && this.#isFlushed()))) this.#finish();
     else if (input !== "open" || this.#wantsInput) wire.fill();
   }
 
@@ -320,9 +356,7 @@ export class Pump {
         this.#observers.check();
       }
     } finally {
-      for (let data = connection.read(); data.length > 0; data = connection.read()) {
-        if (this.#state.input === "open") this.#inbox.push(data);
-      }
+      connection.drain((data) => this.#state.input === "open" && this.#inbox.push(data));
     }
     if (connection.peerClosed) this.#on("peerEnded");
     const resume = (): void => {

@@ -48,14 +48,19 @@ function lock(pair: TransportStreams): Transport {
     throw new InputError("transport", "is locked: call releaseLock() on its reader and its writer first");
   }
   const [reader, writer] = [pair.readable.getReader(), pair.writable.getWriter()];
+  async function next(): Promise<Uint8Array | undefined> {
+    const { done, value } = await reader.read();
+    if (done || isBytes(value)) return done ? undefined : value;
+    if (kindOf(value) === "an ArrayBuffer") return new Uint8Array(value as unknown as ArrayBuffer);
+    throw new InputError("transport", `must carry Uint8Arrays, but gave ${kindOf(value)}`);
+  }
   return {
-    async read() {
-      const { done, value } = await reader.read();
-      if (done || isBytes(value)) return done ? undefined : value;
-      if (kindOf(value) === "an ArrayBuffer") return new Uint8Array(value as unknown as ArrayBuffer);
-      throw new InputError("transport", `must carry Uint8Arrays, but gave ${kindOf(value)}`);
-    },
-    write: (bytes) => writer.write(bytes),
+    read: (done) => next().then(done, (error) => done(undefined, { error })),
+    write: (bytes, done) =>
+      writer.write(bytes).then(
+        () => done(),
+        (error) => done({ error }),
+      ),
     end: () => writer.close(),
     destroy(reason) {
       writer.abort(reason).catch(ignore);

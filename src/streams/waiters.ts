@@ -1,16 +1,21 @@
 interface Waiter {
   condition(): boolean;
   resolve(): void;
-  reject(error: unknown): void;
+  reject?: ((error: unknown) => void) | undefined;
 }
 
-/** Promises that resolve when their conditions hold. The owner says when to look. */
+/** Those that wait for their conditions to hold. The owner says when to look. */
 export class Waiters {
-  readonly #waiting = new Set<Waiter>();
+  readonly #waiting: Waiter[] = [];
+
+  /** Looks first at the next `check`. The callbacks run in the middle of it, and must put off any call back here. */
+  when(condition: () => boolean, resolve: () => void, reject?: (error: unknown) => void): void {
+    this.#waiting.push({ condition, resolve, reject });
+  }
 
   /** Looks first at the next `check`. */
   add(condition: () => boolean): Promise<void> {
-    return new Promise((resolve, reject) => this.#waiting.add({ condition, resolve, reject }));
+    return new Promise((resolve, reject) => this.when(condition, resolve, reject));
   }
 
   /** Looks at once. */
@@ -19,13 +24,17 @@ export class Waiters {
   }
 
   check(): void {
-    for (const waiter of this.#waiting) {
-      if (waiter.condition() && this.#waiting.delete(waiter)) waiter.resolve();
+    const waiting = this.#waiting;
+    for (let index = 0; index < waiting.length; index++) {
+      const waiter = waiting[index] as Waiter;
+      if (!waiter.condition()) continue;
+      if (index === waiting.length - 1) waiting.pop();
+      else waiting.splice(index--, 1);
+      waiter.resolve();
     }
   }
 
   reject(error: unknown): void {
-    for (const waiter of this.#waiting) waiter.reject(error);
-    this.#waiting.clear();
+    for (const waiter of this.#waiting.splice(0)) waiter.reject?.(error);
   }
 }

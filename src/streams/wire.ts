@@ -1,11 +1,13 @@
 /** The transport's side of a stream: one read at a time, writes in order, and the ways to let go of it. */
 
-/** What Web Streams and Node's streams have in common. */
+/** What Web Streams and Node's streams have in common. Promises for each read and write would double a small message's cost. */
 export interface Transport {
-  /** The next bytes, or `undefined` at the end. */
-  read(): Promise<Uint8Array | undefined>;
-  /** May be called again before it has settled, and keeps the order. */
-  write(bytes: Uint8Array): Promise<void>;
+  /** Calls back later with the next bytes, or with `undefined` at the end or after a failure. */
+  read(done: (input: Uint8Array | undefined, failure?: Failure) => void): void;
+  /** Calls back later. It may be called again before that, and keeps the order. */
+  write(bytes: Uint8Array, done: (failure?: Failure) => void): void;
+  /** Copies ciphertext for `write`, if the transport can do with less than an ArrayBuffer of its own. */
+  copy?(bytes: Uint8Array): Uint8Array;
   /** Ends the output after all that has been written. */
   end(): Promise<void>;
   /** Lets go of both directions at once. */
@@ -26,6 +28,7 @@ export class Wire {
   ended = false;
   readFailure: Failure | undefined;
   writeFailure: Failure | undefined;
+  readonly copy: (bytes: Uint8Array) => Uint8Array;
   #input: Uint8Array | undefined;
   #reading = false;
 
@@ -33,6 +36,7 @@ export class Wire {
     private readonly transport: Transport,
     private onChange: () => void,
   ) {
+    this.copy = transport.copy ?? ((bytes) => bytes.slice());
     transport.writable.catch((error) => this.#failWriting(error));
   }
 
@@ -41,35 +45,38 @@ export class Wire {
     if (length === 0) return;
     this.unsent += length;
     if (this.writeFailure) return;
-    this.transport.write(ciphertext).then(
-      () => {
-        this.unsent -= length;
-        this.onChange();
-      },
-      (error) => this.#failWriting(error),
-    );
+    this.transport.write(ciphertext, (failure) => {
+      if (failure) return this.#failWriting(failure.error);
+      this.unsent -= length;
+      this.onChange();
+    });
+  }
+
+  get reading(): boolean {
+    return this.#reading;
   }
 
   /** Starts a read, unless one is under way or some of the last is left. */
   fill(): void {
     if (this.#reading || this.#input || this.ended) return;
     this.#reading = true;
-    const arrived = (input: Uint8Array | undefined): void => {
-      [this.#input, this.ended, this.#reading] = [input, input === undefined, false];
-      this.onChange();
-    };
-    this.transport.read().then(arrived, (error) => {
-      this.readFailure = { error };
-      arrived(undefined);
-    });
+    this.transport.read(this.#arrived);
   }
+
+  readonly #arrived = (input: Uint8Array | undefined, failure?: Failure): void => {
+    this.#input = input;
+    this.#reading = false;
+    this.ended = input === undefined;
+    this.readFailure = failure;
+    this.onChange();
+  };
 
   /** The next bytes of what the last read brought, up to `most`. */
   take(most: number): Uint8Array | undefined {
     const input = this.#input;
     if (!input || most <= 0) return undefined;
     this.#input = input.length > most ? input.subarray(most) : undefined;
-    return input.subarray(0, most);
+    return input.length > most ? input.subarray(0, most) : input;
   }
 
   /**

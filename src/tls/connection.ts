@@ -184,6 +184,18 @@ export class Connection implements VerifySettings, Disposable {
   }
 
   /**
+   * Like `takeOutgoing`, in an array that `copy` makes, or `undefined` if nothing waits.
+   * @internal
+   */
+  takeOutgoingAs(copy: (bytes: Uint8Array) => Uint8Array): Uint8Array | undefined {
+    const { outgoing } = this.#driver.link;
+    if (outgoing.length === 0) return undefined;
+    const ciphertext = copy(outgoing.peek());
+    outgoing.drop();
+    return ciphertext;
+  }
+
+  /**
    * Undoes the `takeOutgoing` that has just returned `ciphertext`.
    * @internal
    */
@@ -214,6 +226,22 @@ export class Connection implements VerifySettings, Disposable {
     const plaintext = this.#driver.read();
     this.#announceSessions();
     return plaintext;
+  }
+
+  /**
+   * Right after `handshake`, the same as calling `read` until it has no more.
+   * @internal
+   */
+  drain(deliver: (plaintext: Uint8Array) => void): void {
+    this.#driver.drain(deliver);
+  }
+
+  /**
+   * The certificates, which are read only when somebody looks at them.
+   * @internal
+   */
+  get credentials(): Credentials | undefined {
+    return this.#credentials;
   }
 
   /** Bytes received but not yet returned by `read`, decrypted or not. */

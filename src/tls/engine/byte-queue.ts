@@ -1,18 +1,29 @@
 const NOTHING = new Uint8Array(0);
 
 /** Emptied buffers, kept because a fresh one costs far more than the copy into it. An idle queue holds none. */
-const spares: Uint8Array[] = [];
-const MAX_SPARES = 4;
+const spares: Uint8Array[] = [NOTHING, NOTHING, NOTHING, NOTHING];
+const MAX_SPARES = spares.length;
 const MAX_SPARE_BYTES = 4 << 20;
+let nextToGo = 0;
 
 function acquire(size: number): Uint8Array {
   // A few waiting bytes must not pin a large buffer.
-  const fitting = spares.findIndex(({ length }) => length >= size && length <= Math.max(size * 256, 1 << 16));
-  return spares.splice(fitting, fitting < 0 ? 0 : 1)[0] ?? new Uint8Array(size);
+  const most = Math.max(size * 256, 1 << 16);
+  for (let index = 0; index < MAX_SPARES; index++) {
+    const spare = spares[index] as Uint8Array;
+    if (spare.length < size || spare.length > most) continue;
+    spares[index] = NOTHING;
+    return spare;
+  }
+  return new Uint8Array(size);
 }
 
+/** When no place is free, the spares take turns to go. */
 function recycle(buffer: Uint8Array): void {
-  if (buffer.length > 0 && buffer.length <= MAX_SPARE_BYTES && spares.unshift(buffer) > MAX_SPARES) spares.pop();
+  if (buffer.length === 0 || buffer.length > MAX_SPARE_BYTES) return;
+  const free = spares.indexOf(NOTHING);
+  if (free < 0) nextToGo = (nextToGo + 1) % MAX_SPARES;
+  spares[free < 0 ? nextToGo : free] = buffer;
 }
 
 /** First in, first out, in time linear in the bytes however they are split. It copies what it is given. */
@@ -28,9 +39,8 @@ export class ByteQueue {
   reserve(more: number): void {
     if (this.#end + more <= this.#buffer.length) return;
     const larger = acquire(Math.max(this.length + more, this.length * 2));
-    larger.set(this.peek());
-    recycle(this.#buffer);
-    [this.#buffer, this.#start, this.#end] = [larger, 0, this.length];
+    if (this.length > 0) larger.set(this.peek());
+    this.#replace(larger);
   }
 
   push(bytes: Uint8Array): void {
@@ -46,14 +56,19 @@ export class ByteQueue {
 
   drop(count = this.length): void {
     this.#start += count;
-    if (this.length > 0) return;
+    if (this.length === 0) this.#replace(NOTHING);
+  }
+
+  #replace(buffer: Uint8Array): void {
     recycle(this.#buffer);
-    [this.#buffer, this.#start, this.#end] = [NOTHING, 0, 0];
+    this.#buffer = buffer;
+    this.#end -= this.#start;
+    this.#start = 0;
   }
 
   /** Everything, in an array that fills its own ArrayBuffer. */
   take(): Uint8Array {
-    const all = this.peek().slice();
+    const all = this.#buffer.slice(this.#start, this.#end);
     this.drop();
     return all;
   }

@@ -107,6 +107,12 @@ export class Driver {
     return this.#plaintext.take();
   }
 
+  /** What `handshake` has decrypted, and then the error that came behind it. */
+  drain(deliver: (plaintext: Uint8Array) => void): void {
+    if (this.#plaintext.length > 0) deliver(this.#plaintext.take());
+    this.checkHealthy();
+  }
+
   write(plaintext: Uint8Array): void {
     this.checkHealthy();
     if (this.#output !== "open") throw invalidState("can't write after shutdown()");

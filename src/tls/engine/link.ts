@@ -15,7 +15,7 @@ import {
   TLS1_3_VERSION,
 } from "../../../bindings/generated/constants.js";
 import type { Runtime } from "../../../bindings/runtime.js";
-import type { Ptr, Ref } from "../../../bindings/types.js";
+import type { Ptr } from "../../../bindings/types.js";
 import { allOrNothing, checkAllocations, offBudget, withinBudget } from "../../core/allocation.js";
 import { concat } from "../../core/bytes.js";
 import { type QueuedError, takeErrors } from "../../core/error-queue.js";
@@ -220,6 +220,7 @@ export class Link {
   /** Decrypts until `deliver` returns false or OpenSSL can't go on. `deliver` gets a view of wasm memory. */
   read(deliver: (plaintext: Uint8Array) => boolean): Progress {
     const { shim, heap } = this.runtime;
+    if (this.#drained) return "want-read";
     return this.#withBuffer(MAX_RECORD, (buffer) => {
       let count = 0;
       const readRecord = (): number => {
@@ -229,8 +230,14 @@ export class Link {
       for (;;) {
         const progress = this.#attempt(readRecord);
         if (progress !== "done" || !deliver(heap.view(buffer, count))) return progress;
+        if (this.#drained) return "want-read";
       }
     });
+  }
+
+  get #drained(): boolean {
+    const quiet = this.incoming.length === 0 && this.#transport === "open" && !this.#over;
+    return quiet && this.runtime.shim.shim_is_drained(this.ssl) === 1;
   }
 
   /** Not during a handshake. The pair is emptied as it fills, so this either takes everything or fails. */
@@ -239,7 +246,7 @@ export class Link {
     this.outgoing.reserve(plaintext.length + Math.ceil(plaintext.length / MAX_RECORD) * MAX_RECORD_OVERHEAD);
     return this.#withBuffer(Math.min(plaintext.length, MAX_RECORD), (buffer) => {
       for (let offset = 0; offset < plaintext.length; offset += MAX_RECORD) {
-        const record = plaintext.subarray(offset, offset + MAX_RECORD);
+        const record = plaintext.length > MAX_RECORD ? plaintext.subarray(offset, offset + MAX_RECORD) : plaintext;
         heap.bytes.set(record, buffer);
         if (this.#call(() => shim.SSL_write(this.ssl, buffer, record.length)) !== "done") return "failed";
       }
@@ -288,10 +295,11 @@ export class Link {
   #feed(): void {
     const { sys, shim, heap } = this.runtime;
     if (this.incoming.length > 0) {
-      const space: Ref<Ptr<"char"> | null> = { value: null };
-      const count = shim.BIO_nwrite(this.#handles.network, space, Math.min(this.incoming.length, PAIR_BUFFER));
-      if (count <= 0 || !space.value) return;
-      heap.bytes.set(this.incoming.peek(count), space.value);
+      const { network } = this.#handles;
+      const count = Math.min(this.incoming.length, shim.shim_pair_room(network));
+      const space = count > 0 && shim.shim_pair_claim(network, count);
+      if (!space) return;
+      heap.bytes.set(this.incoming.peek(count), space);
       this.#replay?.push(this.incoming.peek(count));
       this.incoming.drop(count);
     } else if (this.#transport === "ending") {

@@ -112,6 +112,7 @@ export class ClientSessions {
   /** The sessions that have come since the last call. The first call starts the collecting. */
   takeGranted(): Uint8Array[] {
     this.#granted ??= [];
+    if (this.#granted.length === 0) return [];
     return this.#granted.splice(0).flatMap((session) => this.#wrap(session) ?? []);
   }
 
