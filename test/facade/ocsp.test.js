@@ -124,7 +124,28 @@ for (const version of VERSIONS) {
     const { client, outcome } = await visit(version, "require", server, { verify: { mode: C.SSL_VERIFY_NONE } });
     assert.deepEqual([outcome, client.verifyResult, client.authenticated], [BOTH_DONE, 23, false]);
   });
+
+  test(`${version}: a server whose staple was bad leaves no session, by which it would pass the next time`, async () => {
+    const client = clientContext({ maxVersion: version, verify: { ocsp: "request", mode: C.SSL_VERIFY_NONE } });
+    for (const [, ocspResponse, error] of CASES) {
+      const server = serverContext({ ocspResponse });
+      const { session } = (await connect({ client, server })).client;
+      const again = (await connect({ client, server, connection: { session } })).client;
+      assert.deepEqual([again.resumed, again.verifyResult, again.authenticated], [!error, error, !error]);
+    }
+  });
 }
+
+test("a server asks its function again for a renegotiation, but not for a second ClientHello", async () => {
+  const responses = [good, about({ status: "R" })];
+  const config = { Options: "ClientRenegotiation" };
+  const { client, server } = await visit("TLSv1.2", "require", { config, ocspResponse: async () => responses.shift() });
+  client.renegotiate();
+  assert.equal((await C.connectPair(client, server)).client.error?.code, "X509_V_ERR_CERT_REVOKED");
+  const once = [good];
+  const retried = await visit("TLSv1.3", "require", { groups: "P-384", ocspResponse: async () => once.shift() });
+  assert.deepEqual(retried.outcome, BOTH_DONE);
+});
 
 test("a server with several identities staples the response for the one that it picks", async () => {
   const second = intermediate.leaf("localhost", { key: "Ed25519" });

@@ -11,6 +11,8 @@ export interface Credentials extends Omit<Verdict, "builtInAccepted"> {
   hostSettled: boolean;
   /** Why it was refused, where OpenSSL's words for the error don't say enough. */
   remark?: string;
+  /** The chain passed, and the check of its OCSP staple didn't. */
+  stapleFailed?: boolean;
 }
 
 export const isVerified = (credentials: Credentials | undefined): boolean =>

@@ -25,19 +25,20 @@ const aResponse: Check = (value, name) => {
 
 /** A server's side. The status callback can't wait, so the answers are gathered before a certificate is picked. */
 class Stapler {
-  #answers: { certificate: Certificate; response: Uint8Array | undefined }[] | undefined;
+  #answers: { certificate: Certificate; response: Uint8Array | undefined }[] = [];
+  /** The handshake that they are for. A renegotiation may come days later, and needs new ones. */
+  #exchange: number | undefined;
 
   constructor(private readonly endpoint: Endpoint) {}
 
   /** OpenSSL's certificate callback: 1 goes on, and -1 suspends. */
   gather(): number {
-    const { runtime, link, settings, tasks } = this.endpoint;
+    const { runtime, link, peer, settings, tasks } = this.endpoint;
     const { sys } = runtime;
     const source = settings.get(staplingOptions.ocspResponse);
     const asked = sys.SSL_get_tlsext_status_type(link.ssl) === C.TLSEXT_STATUSTYPE_ocsp;
-    if (this.#answers || !asked || typeof source !== "function") return 1;
-    const answers: { certificate: Certificate; response: Uint8Array | undefined }[] = [];
-    this.#answers = answers;
+    if (this.#exchange === peer.exchanges || !asked || typeof source !== "function") return 1;
+    [this.#answers, this.#exchange] = [[], peer.exchanges];
     for (
       let which: number = C.SSL_CERT_SET_FIRST;
       sys.SSL_set_current_cert(link.ssl, which);
@@ -47,7 +48,7 @@ class Stapler {
       tasks.ask(
         () => source(certificate),
         (given) =>
-          answers.push({
+          this.#answers.push({
             certificate,
             response: given === undefined ? given : (aResponse(given, "ocspResponse") as Uint8Array),
           }),
@@ -60,7 +61,7 @@ class Stapler {
     const { runtime, link, settings } = this.endpoint;
     const source = settings.get(staplingOptions.ocspResponse);
     const picked = scope.must(scope.sys.i2d_X509(scope.sys.SSL_get_certificate(link.ssl)));
-    const answer = this.#answers?.find(({ certificate }) => sameBytes(certificate.der, picked));
+    const answer = this.#answers.find(({ certificate }) => sameBytes(certificate.der, picked));
     const response = typeof source === "function" ? answer?.response : source;
     if (!response) return C.SSL_TLSEXT_ERR_NOACK;
     scope.must(runtime.sys.SSL_set_tlsext_status_ocsp_resp(link.ssl, response));
@@ -107,13 +108,13 @@ export function checkStaple(): number {
   const endpoint = current();
   const { runtime, link, peer, settings } = endpoint;
   const { claimed } = peer;
-  if (!claimed || link.resumed) return 1;
+  // Under SSL_VERIFY_NONE, the chain's own error is the one to report.
+  if (!claimed?.ok || link.resumed) return 1;
   const fault = scoped(runtime, (scope) => faultOf(scope, endpoint, claimed));
   runtime.sys.ERR_clear_error();
-  // Under SSL_VERIFY_NONE, the chain's own error is the one to report.
-  if (!fault || !claimed.ok) return 1;
+  if (!fault) return 1;
   runtime.sys.SSL_set_verify_result(link.ssl, fault.error);
-  peer.claim({ ...claimed, ...fault, ok: false, errorDepth: 0 });
+  peer.claim({ ...claimed, ...fault, ok: false, errorDepth: 0, stapleFailed: true });
   return Number(settings.mode === C.SSL_VERIFY_NONE);
 }
 

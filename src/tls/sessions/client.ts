@@ -127,7 +127,8 @@ export class ClientSessions {
 
   #wrap(session: Uint8Array | undefined): Uint8Array | undefined {
     const { proven } = this.endpoint.peer;
-    if (!session || !proven) return undefined;
+    // The session holds the chain's result alone, and a resumed handshake has no staple to fail again.
+    if (!session || !proven || proven.stapleFailed) return undefined;
     const sent = proven.sent.map(({ der }) => der);
     return encodeSession({ host: this.label, clientDigest: this.#digest, session, sent, fetched: proven.fetched });
   }
