@@ -300,8 +300,11 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_key_update`, in TLS 1.3: new keys for what this side sends. With `requestPeer`, the peer's follow. */
   updateKeys(options: { requestPeer?: boolean | undefined } = {}): void {
+    const { requestPeer = false } = checkOptions(options, { requestPeer: aBoolean });
+    // Its stream or socket has ended, which the user may not have heard yet.
+    if (this.#lastCredentials) return;
     this.#watcher?.onAction();
-    this.#driver.updateKeys(checkOptions(options, { requestPeer: aBoolean }).requestPeer === true);
+    this.#driver.updateKeys(requestPeer);
   }
 
   /** `SSL_set_verify`. Without a callback, the one in force stays. The connection won't resume. */

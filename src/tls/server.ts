@@ -69,14 +69,16 @@ export class Server implements Side {
     if (milestone !== "finished") return;
     const first = peer.exchanges === 0;
     const putOff = (settings.mode & SSL_VERIFY_POST_HANDSHAKE) !== 0 && link.isTls13;
-    const due = peer.asked || (first && !putOff);
+    const psk = this.endpoint.part(Psk);
+    // A key authenticates without any request, even in a renegotiation or where the request is put off.
+    const due = peer.asked || (first && !putOff) || psk.used;
     const proven = scoped(runtime, (scope) => {
       const leaf = scope.sys.SSL_get0_peer_certificate(link.ssl);
       limitSession(scope, this.endpoint, this.#resumable);
       return leaf ? (peer.claimed ?? peer.proven ?? this.#fromSession(scope, leaf)) : undefined;
     });
     peer.finished(proven);
-    this.endpoint.part(Psk).finished();
+    psk.finished();
     this.endpoint.part(Approval).finished(due);
   }
 

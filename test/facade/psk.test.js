@@ -1,6 +1,14 @@
 // Pre-shared keys and key updates between our own connections. test/peers/ has them against other programs.
 import assert from "node:assert/strict";
-import { connectPair, SSL_VERIFY_NONE, SSL3_MT_KEY_UPDATE, SSL3_RT_HANDSHAKE } from "libssl-wasm";
+import {
+  connectPair,
+  SSL_VERIFY_NONE,
+  SSL_VERIFY_PEER,
+  SSL_VERIFY_POST_HANDSHAKE,
+  SSL3_MT_KEY_UPDATE,
+  SSL3_RT_HANDSHAKE,
+  X509_V_ERR_APPLICATION_VERIFICATION,
+} from "libssl-wasm";
 import { openssl, own, test } from "../support/harness.js";
 import { BOTH_DONE, bytes, connect, identity, pair, root, send, serverLeaf, text, VERSIONS } from "../support/tls.js";
 
@@ -83,6 +91,30 @@ for (const version of VERSIONS) {
   });
 }
 
+test("a server that puts off its certificate request still shows a key's holder to approve", async () => {
+  for (const approved of [true, false]) {
+    const seen = [];
+    const approve = (chain, { pskIdentity }, { verified }) => seen.push([chain, pskIdentity, verified]) && approved;
+    const verify = { mode: SSL_VERIFY_PEER | SSL_VERIFY_POST_HANDSHAKE, approve };
+    const { server } = await meet("TLSv1.3", { server: { trust: [], verify } });
+    assert.deepEqual([seen, server.authenticated], [[[[], psk.identity, true]], approved]);
+    if (approved) assert.equal(text(server.read()), "secret");
+    else assertHeardNothing(server);
+  }
+});
+
+test("a key that is proved in a renegotiation needs approve too, on either side", async () => {
+  for (const role of ["server", "client"]) {
+    const answers = [true, false];
+    const verify = { mode: SSL_VERIFY_PEER, approve: () => answers.shift() };
+    const sides = await meet("TLSv1.2", { [role]: { trust: [], verify } });
+    assert.deepEqual(sides.outcome, BOTH_DONE);
+    sides.server.renegotiate();
+    const { error } = (await connectPair(sides.client, sides.server))[role];
+    assert.deepEqual([error?.verifyResult, sides[role].authenticated], [X509_V_ERR_APPLICATION_VERIFICATION, false]);
+  }
+});
+
 test("a client with a key takes no anonymous suite in its place", async () => {
   const ciphers = "aNULL:@SECLEVEL=0";
   const sides = await meet("TLSv1.2", { client: { ciphers }, server: { ciphers, psk: undefined } });
@@ -150,6 +182,20 @@ test("updateKeys is refused where it can't work, and the connection goes on", as
   const { client, server } = await connect({ version: "TLSv1.2" });
   assert.throws(() => client.updateKeys(), /before TLS 1.3/);
   assert.equal(send(client, server, "still here"), "still here");
+});
+
+test("updateKeys does nothing once this side has sent its last record, which the peer can bring about", async () => {
+  const { client, server } = await connect();
+  client.receive(bytes("no record of TLS"));
+  assert.throws(() => client.read(), { name: "TlsError" });
+  server.shutdown();
+  for (const side of [client, server]) {
+    side.takeOutgoing();
+    side.updateKeys({ requestPeer: true });
+    assert.equal(side.takeOutgoing().length, 0);
+  }
+  client.free();
+  assert.throws(() => client.updateKeys(), { code: "ERR_FREED" });
 });
 
 test.run();

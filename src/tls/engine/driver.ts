@@ -147,15 +147,16 @@ export class Driver {
     this.checkHealthy();
   }
 
-  /** It waits, like a write, while the peer is in the middle of a message of its own. */
+  /**
+   * It waits, like a write, while the peer is in the middle of a message of its own. The peer can end a socket at any
+   * moment, so a failure is left for the next read or write to report: thrown in a timer, it would end the process.
+   */
   updateKeys(requestPeer: boolean): void {
-    this.checkHealthy();
+    if (this.#failure || this.#output === "closed") return;
     if (!this.#established) throw invalidState("can't update keys before the handshake is done");
-    if (this.#output !== "open") throw invalidState("can't update keys after shutdown()");
     if (!this.link.isTls13) throw invalidState("can't update keys before TLS 1.3: older versions have renegotiate()");
     this.#keyUpdate = { requestPeer: requestPeer || this.#keyUpdate?.requestPeer === true };
     if (!this.#busy) this.#run(() => this.#flush());
-    this.checkHealthy();
   }
 
   free(): void {

@@ -65,11 +65,17 @@ export class Psk {
     return (found as Uint8Array).length;
   }
 
+  /** Whether the last handshake was made with a key. It is right only for an endpoint that resumes no session. */
+  get used(): boolean {
+    const { runtime, link } = this.endpoint;
+    const exchange = runtime.sys.SSL_CIPHER_get_kx_nid(runtime.sys.SSL_get_current_cipher(link.ssl));
+    return link.isTls13 ? link.resumed : KEY_EXCHANGES.includes(exchange);
+  }
+
   /** After the peer's Finished, which proves the key if the handshake was made with it. */
   finished(): void {
-    const { runtime, link, peer, settings, tasks } = this.endpoint;
-    const exchange = runtime.sys.SSL_CIPHER_get_kx_nid(runtime.sys.SSL_get_current_cipher(link.ssl));
-    peer.provedKey((link.isTls13 ? link.resumed : KEY_EXCHANGES.includes(exchange)) ? this.#given : undefined);
+    const { link, peer, settings, tasks } = this.endpoint;
+    peer.provedKey(this.used ? this.#given : undefined);
     if (settings.role === "server" || !hasPsk(this.endpoint) || peer.authenticated) return;
     peer.setUnapproved(true);
     tasks.ask(
