@@ -2,10 +2,10 @@
 import type { Runtime } from "../../bindings/runtime.js";
 import type { Ptr } from "../../bindings/types.js";
 import { inputRefused } from "../core/error-queue.js";
-import { InputError } from "../core/errors.js";
-import { anything, aString, checkOptions, expect, listOf, type Schema } from "../core/options.js";
+import { InputError, quote } from "../core/errors.js";
+import { anything, aString, type Check, checkOptions, expect, listOf, recordOf, type Schema } from "../core/options.js";
 import { apiCall, type Scope } from "../core/scope.js";
-import { altNameSection, aSubject, configText, encodeName, type Subject } from "../x509/encode.js";
+import { altNameSection, configText, encodeName, type Subject } from "../x509/encode.js";
 import { type Input, readKey, readPublicKey, wipingStack } from "./index.js";
 import {
   type CryptoKey,
@@ -31,11 +31,20 @@ export interface CertificateRequestOptions {
   signal?: AbortSignal | undefined;
 }
 
+/** OpenSSL would copy any bytes into the IA5String of such a name, and a CA would refuse it or misread it. */
+const anAltName: Check = (given, option) => {
+  const name = aString(given, option) as string;
+  const [[type, value] = ["", ""]] = Object.entries(altNameSection([name]));
+  if (!/^(DNS|email|URI)/.test(type) || /^[!-~]+$/.test(value)) return name;
+  const rule = "must be ASCII, not empty and without spaces: write an international host in its xn-- form";
+  throw new InputError(option, `holds ${quote(name)}, but a name ${rule}`);
+};
+
 const schema: Schema<CertificateRequestOptions> = {
   key: anything,
   publicKey: anything,
-  subject: aSubject,
-  altNames: listOf(aString),
+  subject: recordOf((value, option) => listOf(aString)([value].flat(), option)),
+  altNames: listOf(anAltName),
   passphrase: aString,
   signal: expect("an AbortSignal", (value) => value instanceof AbortSignal),
 };

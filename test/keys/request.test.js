@@ -104,6 +104,11 @@ test("a mistake rejects with its cause", async () => {
     [{ key: ec.key, subject: {} }, /subject: is empty/],
     [{ key: ec.key, subject: { Nom: "a" } }, /subject\.Nom: OpenSSL refuses/],
     [{ key: ec.key, altNames: ["IP:nowhere"] }, /altNames: OpenSSL refuses/],
+    // RFC 5280, section 4.2.1.6: these names are IA5Strings, and none is empty or has a space.
+    ...["bücher.test", "", "a b.test", "a.test\nb.test", "DNS:", "email:ü@a.test", "URI:https://a.test/ü"].map(
+      (name) => [{ key: ec.key, altNames: [name] }, /altNames: .* must be ASCII/],
+    ),
+    [{ key: ec.key, subject: { CN: "a.test\0.b.test" } }, /subject\.CN: holds a NUL/],
     [{ key: ec.key, publicKey: rsa.pem }, /publicKey: is not the public half of key/],
     [{ key: pki.key("X25519") }, /key: can't sign/],
     [{ key }, /publicKey: is missing/],
