@@ -123,6 +123,7 @@ const FILES = {
   "other.pem": intermediate.leaf("other").cert,
   "signer.mjs": `import { sign } from "node:crypto";
     export default { sign: async (data) => sign("sha256", data, ${JSON.stringify(ec.key)}) };`,
+  "failing.mjs": "export default { cause: 'card removed', sign() { throw new Error(this.cause); } };",
   "empty.mjs": "",
   "broken.mjs": "throw new Error('no card')",
 };
@@ -139,6 +140,24 @@ test("serve and connect take -signer, -dcert and -sigalgs", async () => {
     assert.match(stderr, new RegExp(`peer authenticated as CN=${name}\n`));
   }
   assert.match((await server.ended).stdout, /"CN=P-256".*"CN=RSA-2048"/s);
+});
+
+test("connect blames a signer's failure on the signer, and not on the network", async () => {
+  workIn(FILES);
+  const server = begin("serve 0 -json -naccept 1 -cert rsa.pem -key rsa.key -CAfile ca.pem");
+  const { port } = JSON.parse((await server.printed(/^.*\n/))[0]);
+  const own = "-cert ec.pem -signer failing.mjs -CAfile ca.pem";
+  const { status, stderr } = await cli(`connect 127.0.0.1:${port} -servername localhost ${own}`);
+  assert.match(stderr, /failed: -signer failing\.mjs: didn't sign: card removed/);
+  assert.equal(status, 2);
+  await server.ended;
+});
+
+test("updateKeys on a socket that the peer has closed doesn't throw", async () => {
+  const { port } = await serve({}, (socket) => socket.end());
+  const socket = dial(port).resume();
+  await once(socket, "close");
+  assert.doesNotThrow(() => socket.connection.updateKeys());
 });
 
 test("a mistake in those flags names the flag and its file", async () => {

@@ -131,6 +131,7 @@ test("connect and serve take -status, -ocsp_check_leaf and -status_file", async 
   for (const [server, client, status, said] of [
     ["-status_file good", "-ocsp_check_leaf", 0, /OCSP staple/],
     ["-status_file revoked", "-status", 2, /certificate revoked/],
+    ["-status_file revoked", "-status -verify_mode none", 0, /warning: .*OCSP staple.*certificate revoked/],
     ["", "-status", 0, /authenticated as/],
     ["", "-ocsp_check_leaf", 2, /stapled no OCSP response/],
   ]) {
@@ -138,6 +139,8 @@ test("connect and serve take -status, -ocsp_check_leaf and -status_file", async 
     assert.equal(result.status, status);
     assert.match(result.stderr, said);
   }
+  const mistaken = await begin("serve 0 -cert server.pem -status_file ca.pem").ended;
+  assert.match(mistaken.stderr, /-status_file ca\.pem: is no OCSP response in DER/);
 });
 
 test("serve takes a second identity as -dcert and -dkey, and connect picks one with -sigalgs", async () => {

@@ -103,7 +103,8 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   function onRequest(acceptedIssuers: string[], certificate: Certificate | undefined): void {
     asked = true;
     const issuers = acceptedIssuers.length > 0 ? ` from ${acceptedIssuers.join("; ")}` : "";
-    const answer = certificate ? `ours is ${certificate.subject}` : "we have none";
+    const second = args.has("dcert") ? ", or else the one in -dcert" : "";
+    const answer = certificate ? `ours is ${certificate.subject}${second}` : "we have none";
     const facts = { acceptedIssuers, subject: certificate?.subject ?? null };
     log.event("certificateRequest", facts, `the server asks for a certificate${issuers}: ${answer}`);
     requests.dispatchEvent(new Event("request"));
@@ -143,6 +144,9 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     await once(socket, "secureConnect");
     established = true;
     log.negotiated(socket.info);
+    const { verifyResult } = socket.info;
+    if (ocsp && verifyResult !== C.X509_V_OK && !log.explains(verifyResult))
+      log.warning(`the check of the OCSP staple failed: ${openssl.sys.X509_verify_cert_error_string(verifyResult)}`);
     if (!socket.info.authenticated) log.warning("the server is not authenticated, and could be anybody");
     await pipe(socket, terminal, mayClose);
     log.event("closed", {}, "closed by the server");

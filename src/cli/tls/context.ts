@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import * as C from "../../../bindings/generated/constants.js";
 import { InputError, printable, quote } from "../../core/errors.js";
 import type { Input } from "../../input/index.js";
-import { isExternal, type Signer } from "../../input/signer.js";
+import { isCryptoKey, isExternal, type Signer } from "../../input/signer.js";
 import type { OpenSSL } from "../../openssl.js";
 import type { Context } from "../../tls/context.js";
 import type { ContextOptions, PreSharedKey } from "../../tls/types.js";
@@ -125,11 +125,15 @@ function keyLogger(path: string): (line: string) => void {
 async function importSigner(path: string): Promise<CryptoKey | Signer> {
   const label = `-signer ${path}`;
   readBytes(label, path);
-  const { default: signer } = await import(pathToFileURL(path).href).catch((error) => {
-    throw new InputError(label, `can't be loaded: ${printable(String(error?.message ?? error))}`);
-  });
+  const blame = (what: string, error: unknown): never => {
+    throw new InputError(label, `${what}: ${printable(String((error as Error | undefined)?.message ?? error))}`);
+  };
+  const { default: signer } = await import(pathToFileURL(path).href).catch((error) => blame("can't be loaded", error));
   if (!isExternal(signer)) throw new InputError(label, "must have a Signer or a CryptoKey as its default export");
-  return signer;
+  if (isCryptoKey(signer) || typeof signer.sign !== "function") return signer;
+  // The signer's own error would pass for one of the network's.
+  const sign = async (...request: Parameters<Signer["sign"]>) => signer.sign(...request);
+  return { schemes: signer.schemes, sign: (...request) => sign(...request).catch((e) => blame("didn't sign", e)) };
 }
 
 export async function contextOptions(
@@ -157,13 +161,12 @@ export async function contextOptions(
   const second = { cert: read("dcert"), key: read("dkey"), passphrase: readPassphrase(args, terminal, "dpass") };
   return {
     ...(args.has("dcert") ? { identities: [first, second] } : first),
-    ...(sigalgs !== undefined && { config: { SignatureAlgorithms: sigalgs } }),
     passphrase,
     trust: read("CAfile", (path) => readTrustFile(runtime, path, passphrase)),
     crls: read("CRLfile"),
     ...Object.fromEntries(PLAIN_FLAGS.map(([option, flag]) => [option, args.get(flag)])),
     ...(only && { minVersion: only, maxVersion: only }),
-    config: args.has("sigalgs") ? { SignatureAlgorithms: args.get("sigalgs") ?? "" } : undefined,
+    config: sigalgs === undefined ? undefined : { SignatureAlgorithms: sigalgs },
     alpn: args.list("alpn"),
     onKeylog: keylog === undefined ? undefined : keyLogger(keylog),
     verify: {

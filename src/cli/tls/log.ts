@@ -41,6 +41,7 @@ export class ConnectionLog {
   /** From the callback's calls since the chain was last shown. */
   #chain: Certificate[] = [];
   #explanations: Explanation[] = [];
+  readonly #errors = new Set<number>();
 
   constructor(
     private readonly printer: Printer,
@@ -66,6 +67,7 @@ export class ConnectionLog {
     const { depth, error, errorString, chain } = store;
     const subject = store.certificate?.subject ?? null;
     this.#chain = chain;
+    this.#errors.add(error);
     const circumstances = { ...this.options.circumstances, terms: TERMS };
     const found = !preverifyOk && explain({ error, errorString, errorDepth: depth, chain }, circumstances);
     if (found) this.#explanations.push(found);
@@ -77,6 +79,11 @@ export class ConnectionLog {
       subject ? `, ${subject}` : "",
     );
     return preverifyOk;
+  }
+
+  /** Whether the callback has seen this error, so that it will be explained with the chain. */
+  explains(error: number): boolean {
+    return this.#errors.has(error);
   }
 
   #showChain(): void {

@@ -3,7 +3,9 @@ import net from "node:net";
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
 import * as C from "../../../bindings/generated/constants.js";
+import { InputError } from "../../core/errors.js";
 import { type TlsSocket, wrapSocket } from "../../node/index.js";
+import type { OpenSSL } from "../../openssl.js";
 import type { Connection } from "../../tls/connection.js";
 import { type Arguments, UsageError } from "../arguments.js";
 import { type Command, EXIT, UnreachableError } from "../command.js";
@@ -138,6 +140,16 @@ function announce(
   out.line();
 }
 
+/** The library staples any bytes, and only the clients would hear of a wrong file. */
+function readStaple({ sys }: OpenSSL, path: string): Uint8Array {
+  const label = `-status_file ${path}`;
+  const der = readBytes(label, path);
+  const response = sys.d2i_OCSP_RESPONSE(null, der);
+  if (!response) throw new InputError(label, "is no OCSP response in DER, such as `openssl ocsp -respout` writes");
+  sys.OCSP_RESPONSE_free(response);
+  return der;
+}
+
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const wanted = readAddress(args);
   args.forbid("out", "cert", "key", "signer");
@@ -162,7 +174,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
     ...(made && { cert: made.server.cert, key: made.server.key }),
     role: "server",
     psk: psk && ((identity) => (identity === psk.identity ? psk.key : undefined)),
-    ocspResponse: staple === undefined ? undefined : readBytes(`-status_file ${staple}`, staple),
+    ocspResponse: staple === undefined ? undefined : readStaple(openssl, staple),
     trust,
     verify: {
       ...options.verify,
