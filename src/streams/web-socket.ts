@@ -13,7 +13,7 @@ export interface WebSocketLike {
   readonly readyState: number;
   readonly bufferedAmount?: number;
   send(data: Uint8Array<ArrayBuffer>): void;
-  close(): void;
+  close(code?: number): void;
   addEventListener(type: "open" | "message" | "error" | "close", listener: (event: object) => void): void;
   pause?(): void;
   resume?(): void;
@@ -66,7 +66,8 @@ export function webSocketTransport(socket: WebSocketLike, options: WebSocketTran
     end(error);
     // A paused socket would never read the peer's close frame. The ws package throws for one that never opened.
     if (opened) socket.resume?.();
-    if (socket.readyState <= OPEN) socket.close();
+    // websockify answers a close without a code with one that browsers report as an error.
+    if (socket.readyState <= OPEN) socket.close(1000);
   }
 
   const abort = (): void => close(socketError("was aborted"));
