@@ -16,7 +16,7 @@ export interface PoolOptions {
 type Timer = ReturnType<typeof setTimeout>;
 
 function unref(timer: Timer): Timer {
-  if (typeof timer === "object") timer.unref?.();
+  if (typeof timer === "object") (timer as { unref?(): void }).unref?.();
   else (globalThis as { Deno?: { unrefTimer(id: number): void } }).Deno?.unrefTimer(timer);
   return timer;
 }

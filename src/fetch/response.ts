@@ -17,7 +17,11 @@ export type Facts = Pick<TlsResponse, "url" | "redirected" | "tls">;
 /** A body that nobody can read any more must not hold its connection. workerd may lack the class. */
 const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<Source>((source) => source.cancel());
 
+/** Why a body's stream failed, once it has. */
+const failures = new WeakMap<object, { error?: unknown }>();
+
 class BodySource {
+  readonly failure: { error?: unknown } = {};
   #cancelled = false;
 
   constructor(
@@ -35,7 +39,8 @@ class BodySource {
       if (bytes) return controller.enqueue(bytes as Uint8Array<ArrayBuffer>);
     } catch (cause) {
       this.source.cancel(cause);
-      throw signal?.aborted ? signal.reason : new TypeError("terminated", { cause });
+      this.failure.error = signal?.aborted ? signal.reason : new TypeError("terminated", { cause });
+      throw this.failure.error;
     }
     controller.close();
     controller.byobRequest?.respond(0);
@@ -51,7 +56,9 @@ export function streamOf(source: Source, call: { signal: AbortSignal | undefined
   // Older Safari has no byte streams, which readers that bring their own buffer need.
   const underlying = new BodySource(source, call, "ReadableByteStreamController" in globalThis ? "bytes" : undefined);
   abandoned?.register(underlying, source);
-  return new ReadableStream(underlying as UnderlyingByteSource, { highWaterMark: 0 });
+  const stream = new ReadableStream(underlying as UnderlyingByteSource, { highWaterMark: 0 });
+  failures.set(stream, underlying.failure);
+  return stream;
 }
 
 /** Subresource Integrity: the whole body is read, and must match one hash of the strongest kind that is given. */
@@ -75,10 +82,25 @@ function refuseChange(): never {
 
 const IMMUTABLE = { set: { value: refuseChange }, append: { value: refuseChange }, delete: { value: refuseChange } };
 
+const READERS = ["arrayBuffer", "blob", "bytes", "formData", "json", "text"] as const;
+
+/** A browser's own readers put an error of theirs in the place of the stream's, and so lose the cause. */
+function readersOf(failure: { error?: unknown }): object {
+  const readers = READERS.filter((name) => name in Response.prototype).map((name) => {
+    function read(this: Response): Promise<unknown> {
+      const reading = (Response.prototype[name] as () => Promise<unknown>).call(this);
+      return reading.catch((error: unknown) => Promise.reject("error" in failure ? failure.error : error));
+    }
+    return [name, read];
+  });
+  return Object.fromEntries(readers);
+}
+
 export function withFacts(response: Response, facts: object): TlsResponse {
   const clone = (): TlsResponse => withFacts(Response.prototype.clone.call(response), facts);
+  // Writable, since libraries replace a response's methods.
   for (const [name, value] of Object.entries({ ...facts, clone }))
-    Object.defineProperty(response, name, { value, configurable: true });
+    Object.defineProperty(response, name, { value, configurable: true, writable: typeof value === "function" });
   return response as TlsResponse;
 }
 
@@ -91,8 +113,10 @@ export function responseOf(
 ): TlsResponse {
   const statusText = /^[\t -~]*$/.test(reason) ? reason : "";
   const response = new Response(body as BodyInit | null, { status: Math.min(status, 599), statusText, headers });
+  const failure = body && failures.get(body);
   return withFacts(response, {
     ...facts,
+    ...(failure && readersOf(failure)),
     type: "basic",
     status,
     statusText: reason,
