@@ -3,6 +3,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, realpathSync, rmSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildManual } from "./manual.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const DEFAULT_FOLDER = join(root, "build/playground");
@@ -10,9 +11,12 @@ const COPIED = [
   "playground/index.html",
   "playground/style",
   "dist/binaries.js",
+  "dist/http-binary.js",
+  "dist/http.wasm",
   "dist/openssl.wasm",
   "dist/openssl-stock.wasm",
   "dist/LICENSE-OpenSSL.txt",
+  "dist/LICENSE-nghttp2.txt",
   "LICENSE",
 ];
 
@@ -23,6 +27,7 @@ export function buildPlayground(folder = DEFAULT_FOLDER) {
   const tsc = [join(root, "node_modules/typescript/bin/tsc"), "-p", join(root, "playground"), "--outDir", folder];
   execFileSync(process.execPath, tsc, { stdio: "inherit" });
   for (const file of COPIED) cpSync(join(root, file), join(folder, basename(file)), { recursive: true });
+  buildManual(root, join(folder, "manual"));
   return folder;
 }
 

@@ -30,6 +30,8 @@ export interface ChainCheck extends Inputs, ChainResult {
   faults: Fault[];
 }
 
+type Callback = (preverifyOk: boolean, store: VerifyStore) => boolean;
+
 function termsFor(verifier: Role): Partial<Terms> {
   return {
     trust: `what the ${verifier} trusts`,
@@ -39,6 +41,18 @@ function termsFor(verifier: Role): Partial<Terms> {
     clock: `the ${verifier}’s clock`,
   };
 }
+
+/** The verify callback that `checks` describes, which adds each of its calls to `calls`. */
+export function recordingCallback(checks: Checks, calls: CallbackCall[]): Callback {
+  return (preverifyOk, store) => {
+    const call = { preverifyOk, depth: store.depth, error: store.error, subject: store.certificate?.subject ?? null };
+    const returned = answer(checks, preverifyOk, store);
+    calls.push({ ...call, returned });
+    return returned;
+  };
+}
+
+export const flagBits = (names: string[]): number => names.reduce((bits, name) => bits | constantValue(name), 0);
 
 function answer(checks: Checks, preverifyOk: boolean, store: VerifyStore): boolean {
   const rule = ruleOf(checks);
@@ -59,6 +73,7 @@ export function checkChain(openssl: OpenSSL, settings: Settings, verifier: Role,
   const context = { ...circumstances, terms: termsFor(verifier), atHand: () => [...inputs.trust, ...inputs.sent] };
   const calls: CallbackCall[] = [];
   const faults: Fault[] = [];
+  const callback = recordingCallback(checks, calls);
 
   function note(error: number, errorDepth: number, chain: Certificate[], forgiven: boolean): void {
     const errorString = openssl.sys.X509_verify_cert_error_string(error) ?? undefined;
@@ -72,13 +87,12 @@ export function checkChain(openssl: OpenSSL, settings: Settings, verifier: Role,
     trust: inputs.trust,
     crls: inputs.crls,
     depth: checks.depth,
-    flags: flagsOf(settings, verifier, inputs.crls).reduce((flags, name) => flags | constantValue(name), 0),
+    flags: flagBits(flagsOf(settings, verifier, inputs.crls)),
     authLevel: TLS_AUTH_LEVEL,
     callback(preverifyOk, store) {
-      const call = { preverifyOk, depth: store.depth, error: store.error, subject: store.certificate?.subject ?? null };
-      const returned = answer(checks, preverifyOk, store);
-      calls.push({ ...call, returned });
-      if (!preverifyOk) note(call.error, call.depth, store.chain, returned);
+      const { error, depth } = store;
+      const returned = callback(preverifyOk, store);
+      if (!preverifyOk) note(error, depth, store.chain, returned);
       return returned;
     },
   });

@@ -23,6 +23,13 @@ const MAX_TRUST_KEPT_WHOLE = 20;
 let mozilla: Certificate[] | undefined;
 const lastNarrowed: Partial<Record<Role, { key: string; found: Certificate[] }>> = {};
 
+/** The certificates that the user gave, or without any, Mozilla's. */
+export function trustIn(openssl: OpenSSL, given: Certificate[]): Exclude<Trust, { from: "example" }> {
+  if (given.length > 0) return { from: "files", certificates: given };
+  mozilla ??= openssl.parseCertificates(roots);
+  return { from: "mozilla", certificates: mozilla };
+}
+
 /**
  * Of a long list, those that OpenSSL picks for this chain, and those with an issuer's name, which an explanation may
  * point to. The rest would only slow each run and fill what is copied.
@@ -61,9 +68,7 @@ export function makePlan(openssl: OpenSSL, example: Example, files: OwnFile[]): 
     const given = contentsFor(files, `${role}Trust`);
     // One CA usually issues both sides' certificates.
     const shared = role === "server" && given.certificates.length === 0 ? contentsFor(files, "clientTrust") : undefined;
-    let { certificates } = shared ?? given;
-    const from = certificates.length > 0 ? "files" : "mozilla";
-    if (from === "mozilla") certificates = mozilla ??= openssl.parseCertificates(roots);
+    const { from, certificates } = trustIn(openssl, (shared ?? given).certificates);
     return {
       identity,
       trust: { from, certificates: narrowed(openssl, role, certificates, peer.chain, time) },

@@ -126,6 +126,16 @@ export function withFiles(openssl: OpenSSL, present: OwnFile[], added: ReadFile[
   return [...older.filter((file) => !isReplaced(file)), ...newer];
 }
 
+/** A real server has its own files, so the user's are the client's. */
+export function forClient(files: OwnFile[]): OwnFile[] {
+  const hasOwn = files.some(({ use }) => use === "client");
+  return files.map((file) => {
+    if (file.chosen) return file;
+    if (file.use === "serverTrust") return { ...file, use: "clientTrust" };
+    return file.use === "server" && !hasOwn ? { ...file, use: "client" } : file;
+  });
+}
+
 export function contentsFor(files: OwnFile[], use: Use): Contents {
   const used = files.filter((file) => file.use === use);
   return {
@@ -157,11 +167,17 @@ export function identityOf(openssl: OpenSSL, files: OwnFile[], role: Role): OwnI
 }
 
 /** What a user should know about a file that could be read. */
-export function remarkOn(openssl: OpenSSL, files: OwnFile[], { use, keys, certificates }: OwnFile): string | undefined {
+export function remarkOn(
+  openssl: OpenSSL,
+  files: OwnFile[],
+  { use, keys, certificates }: OwnFile,
+  realServer: boolean,
+): string | undefined {
+  if (realServer && use.startsWith("server")) return "It is not used, since the server has files of its own.";
   if (use === "clientTrust" || use === "serverTrust") {
     const checked: Role[] = use === "serverTrust" ? ["client"] : ["server", "client"];
     if (keys.length > 0) return "Its key is not used.";
-    const isIdle = checked.every((role) => contentsFor(files, role).certificates.length === 0);
+    const isIdle = !realServer && checked.every((role) => contentsFor(files, role).certificates.length === 0);
     return isIdle ? `Add the ${checked[0]}’s certificate to check against it.` : undefined;
   }
   const identity = identityOf(openssl, files, use);

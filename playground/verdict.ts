@@ -1,11 +1,13 @@
 /** A report in one line. */
 import type { Sys } from "../bindings/sys.js";
 import { constantName } from "../src/core/error-queue.js";
+import type { Visit } from "./remote.js";
 import type { Report, Step, Verification } from "./run.js";
 import { peerOf, ROLES } from "./settings.js";
 
 export interface Verdict {
-  tone: "good" | "warning" | "bad";
+  /** Empty where there is nothing to judge. */
+  tone: "good" | "warning" | "bad" | "";
   title: string;
   detail: string;
 }
@@ -16,6 +18,9 @@ export const alertText = (alert: number): string =>
 
 const errorText = (sys: Sys, error: number): string => `error ${error}, ${sys.X509_verify_cert_error_string(error)}`;
 const sentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+const listed = (...parts: (string | null | undefined)[]): string => parts.filter(Boolean).join(" · ");
+
+const SERVER_VERIFIED = "Connected: the server is verified";
 
 /** Why a side would go on without having proof of its peer, if it would. */
 function doubt(sys: Sys, { plan }: Report, { verifier, check }: Verification): string | undefined {
@@ -87,17 +92,47 @@ function ofHandshake(sys: Sys, report: Report, last: Step): Verdict {
     return { tone: "bad", title: "The handshake never ended", detail: "Each side is waiting for the other." };
   if (doubts.length > 0) return { tone: "warning", title: "Connected, but not verified", detail: doubts.join(" ") };
   const { protocol, cipher, group } = last.client;
-  return {
-    tone: "good",
-    title: last.server.peer === null ? "Connected: the server is verified" : "Connected: both sides are verified",
-    detail: [protocol, cipher, group].filter((part) => part !== null).join(" · "),
-  };
+  return ofSuccess(report, last.server.peer !== null, listed(protocol, cipher, group));
+}
+
+/** Beside the user's files, the example's certificate is only a stand-in, and proves nothing. */
+function ofSuccess({ plan }: Report, clientVerified: boolean, detail: string): Verdict {
+  const [own, second] = ROLES.filter((role) => plan[peerOf(role)].trust.from !== "example");
+  const alone = second ? undefined : own;
+  if (alone === "client" && !clientVerified) {
+    const why = "The server is the example’s, and it didn’t get a certificate from the client.";
+    return { tone: "warning", title: "Connected, but your certificate wasn’t checked", detail: why };
+  }
+  if (!clientVerified) return { tone: "good", title: SERVER_VERIFIED, detail };
+  if (!alone) return { tone: "good", title: "Connected: both sides are verified", detail };
+  const standIn = `The ${peerOf(alone)} used the example’s certificate, since you gave none for it.`;
+  return { tone: "good", title: `Connected: the ${alone} is verified`, detail: `${detail}. ${standIn}` };
+}
+
+function ofVisit(sys: Sys, { report, answer, failure = "" }: Visit): Verdict {
+  const [verification] = report.verifications;
+  const check = verification?.check;
+  if (!answer) {
+    if (!check || check.ok || report.plan.settings.client.mode.length === 0)
+      return { tone: "bad", title: "The request failed", detail: sentence(failure.replace(/\.$/, "")) };
+    const detail = sentence(errorText(sys, check.error));
+    return { tone: "bad", title: "The client refused the server’s certificate", detail };
+  }
+  const { authenticated, protocol, cipher, group, alpn } = answer.tls;
+  const detail = listed(`Status ${answer.status}`, protocol, cipher, group, alpn);
+  if (authenticated) return { tone: "good", title: SERVER_VERIFIED, detail };
+  const why = (verification && doubt(sys, report, verification)) ?? detail;
+  return { tone: "warning", title: "Connected, but not verified", detail: why };
+}
+
+function ofReport(sys: Sys, report: Report): Verdict {
+  const last = report.steps?.at(-1);
+  return last ? ofHandshake(sys, report, last) : ofChains(sys, report);
 }
 
 /** `unread` names the files that couldn't be read. One may be a CRL, so without them nothing is called good. */
-export function verdictOf(sys: Sys, report: Report, unread: string[]): Verdict {
-  const last = report.steps?.at(-1);
-  const verdict = last ? ofHandshake(sys, report, last) : ofChains(sys, report);
+export function verdictOf(sys: Sys, result: Report | Visit, unread: string[]): Verdict {
+  const verdict = "report" in result ? ofVisit(sys, result) : ofReport(sys, result);
   if (unread.length === 0) return verdict;
   const detail = `${verdict.detail.replace(/\.?\s*$/, ".")} This leaves out what couldn’t be read: ${unread.join(", ")}.`;
   return { ...verdict, tone: verdict.tone === "good" ? "warning" : verdict.tone, detail };

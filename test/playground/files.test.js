@@ -37,6 +37,20 @@ test("a chain without its key is checked, and the key adds the handshake with th
   assert.deepEqual((await playground.press("Expired")).files, []);
 });
 
+test("with one side's files alone, the verdict doesn't vouch for the other side", async () => {
+  const playground = await open();
+  await playground.drop({ "site.pem": serverLeaf.cert + serverLeaf.key, "ca.pem": root.pem });
+  const server = await playground.set({ "server.mode": ["SSL_VERIFY_PEER"] });
+  assert.deepEqual([server.tone, server.title], ["good", SERVER_VERIFIED]);
+  assert.match(server.detail, /The client used the example’s certificate/);
+
+  const client = await playground.dropAfresh({ "client.pem": clientLeaf.cert + clientLeaf.key, "ca.pem": root.pem });
+  assert.deepEqual([client.tone, client.title], ["good", "Connected: the client is verified"]);
+  assert.match(client.detail, /The server used the example’s certificate/);
+  const unasked = await playground.set({ "server.mode": [] });
+  assert.deepEqual([unasked.tone, unasked.title], ["warning", "Connected, but your certificate wasn’t checked"]);
+});
+
 test("a fault is explained in the words of `verify -explain`", async () => {
   const playground = await open();
   const now = new Date().toISOString().slice(0, 16);

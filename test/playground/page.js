@@ -32,6 +32,7 @@ async function host() {
 async function keepBrowser() {
   clearTimeout(closing);
   after(() => {
+    clearTimeout(closing);
     closing = setTimeout(() => {
       browser?.close();
       browser = shared = undefined;
@@ -60,18 +61,20 @@ async function load(page, address) {
   let loaded = false;
   page.on("pageerror", (error) => mishaps.push(error.stack));
   page.on("console", (message) => message.type() === "error" && mishaps.push(message.text()));
+  const sockets = [];
+  page.on("websocket", (socket) => sockets.push(socket.url()));
   page.on("request", (request) => {
     if (loaded || !request.url().startsWith(address.split("#")[0])) mishaps.push(`requested ${request.url()}`);
   });
   await page.goto(address);
-  const playground = new Playground(page, mishaps);
+  const playground = new Playground(page, mishaps, sockets);
   await playground.settled();
   loaded = true;
   return playground;
 }
 
 function watched(playground) {
-  after(() => assert.deepEqual(playground.mishaps.splice(0), []));
+  after(() => assert.deepEqual([...playground.mishaps.splice(0), ...playground.sockets.splice(0)], []));
   return playground;
 }
 
@@ -119,11 +122,19 @@ function readResults() {
       }),
     };
   }
-  return { ...shown, ladder: texts(".rung"), endings: texts("#endings > span"), handshake: texts("#ladder")[0] };
+  return {
+    ...shown,
+    ladder: texts(".rung"),
+    endings: texts("#endings > span"),
+    handshake: texts("#ladder")[0],
+    answer: texts("#answer > *"),
+  };
 }
 
 class Playground {
-  constructor(page, mishaps) {
+  /** `sockets` has the address of each WebSocket that the page has opened. */
+  constructor(page, mishaps, sockets) {
+    this.sockets = sockets;
     this.page = page;
     this.mishaps = mishaps;
   }

@@ -35,6 +35,26 @@ test("once loaded it works offline, and its own policy forbids a request", async
   assert.equal(await page.evaluate(() => localStorage.length + sessionStorage.length + document.cookie.length), 0);
 });
 
+test("it links to the manual, whose own links and anchors all lead somewhere", async () => {
+  const { page, site } = await newPage();
+  const html = async (url) => {
+    const response = await fetch(url);
+    assert.equal(response.status, 200, url);
+    return /\.html$/.test(url) ? response.text() : "";
+  };
+  const pages = new Map([[`${site}index.html`, await html(`${site}index.html`)]]);
+  for (const [base, text] of pages) {
+    for (const [, target] of text.matchAll(/<(?:a|link|img)\b[^>]* (?:href|src)="([^":]+)"/g)) {
+      const [url, anchor] = new URL(target, base).href.split("#");
+      if (!pages.has(url)) pages.set(url, await html(url));
+      assert.ok(!anchor || pages.get(url).includes(` id="${anchor}"`), `${base} links to ${target}`);
+    }
+  }
+  assert.ok(pages.has(`${site}manual/docs/reference/api.html`));
+  await page.goto(`${site}manual/docs/guides/playground.html`);
+  assert.equal(await page.title(), "Playground");
+});
+
 test("it says so when the host lacks the binary", async () => {
   const { page, site } = await newPage();
   await page.route("**/*.wasm", (route) => route.fulfill({ status: 404, body: "Not found" }));
@@ -80,7 +100,7 @@ test("the keyboard alone chooses a preset, changes a setting, pastes and removes
   const focused = () => page.evaluate(() => document.activeElement.id);
   await page.focus("#skip");
   assert.deepEqual((await keys("Tab", "Tab", "Enter")).client.errors, [10]);
-  assert.ok((await keys(...Array(9).fill("Tab"), "ArrowRight")).ladder.includes("server sends ServerHelloDone"));
+  assert.ok((await keys(...Array(10).fill("Tab"), "ArrowRight")).ladder.includes("server sends ServerHelloDone"));
 
   await keys("Shift+Tab", "Enter");
   await page.keyboard.insertText(serverLeaf.cert);
