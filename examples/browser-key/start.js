@@ -52,7 +52,6 @@ const tlsPort = await launch("nginx", (port) => {
 const relayPort = await launch("websockify", (port) => [`127.0.0.1:${port}`, `127.0.0.1:${tlsPort}`]);
 
 cpSync(here("page"), join(folder, "site"), { recursive: true });
-cpSync(here("../browser-nginx/page/get.js"), join(folder, "site/get.js"));
 cpSync(here("../../dist"), join(folder, "site/libssl-wasm"), { recursive: true });
 write("site/settings.json", JSON.stringify({ trust: ca.pem, relay: `ws://127.0.0.1:${relayPort}/` }));
 

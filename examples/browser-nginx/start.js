@@ -54,7 +54,7 @@ async function launch(name, program, args, port) {
 
 const pki = createPki(await init());
 const root = pki.root("Example Root");
-const server = root.leaf("internal.example");
+const server = root.leaf("device.example");
 write("ca.pem", root.pem);
 write("server.pem", server.cert);
 write("server.key", server.key);

@@ -32,30 +32,24 @@ test(
     page.on("websocket", (socket) => {
       for (const event of ["framesent", "framereceived"]) socket.on(event, ({ payload }) => frames.push(payload));
     });
-    async function connectAs(label, host = "internal.example") {
+    async function connectAs(label, host = "device.example") {
       await page.getByLabel("Client certificate").selectOption({ label });
-      await page.getByLabel("Expected server").fill(host);
+      await page.getByLabel("URL").fill(`https://${host}/status`);
       await page.getByRole("button").click();
       await page.locator("button:enabled").waitFor();
       return page.getByRole("log").textContent();
     }
 
     const greeted = await connectAs("alice");
-    assert.match(
-      greeted,
-      /^verify: depth 1, CN=Example Root: ok\nverify: depth 0, CN=internal.example: ok\nconnected: /,
-    );
-    assert.match(greeted, /HTTP\/1.1 200 OK.*Hello, CN=alice, from nginx over TLSv1.3/s);
+    assert.match(greeted, /^verify: depth 1, CN=Example Root: ok\nverify: depth 0, CN=device.example: ok\nconnected: /);
+    assert.match(greeted, /^connected: CN=device.example, TLSv1.3, .*\n200 for CN=alice\n$/m);
     assert.deepEqual([...frames[0].subarray(0, 2)], [22, 3], "a handshake record");
     assert.doesNotMatch(Buffer.concat(frames).toString("latin1"), /alice|HTTP|Example Root/);
 
     for (const [label, reason] of Object.entries(REFUSALS)) {
-      assert.match(await connectAs(label), new RegExp(`HTTP/1.1 403 .*Refused by nginx: ${reason}\n`, "s"));
+      assert.match(await connectAs(label), new RegExp(`\n403 Refused by nginx: ${reason}\n`));
     }
-    assert.match(
-      await connectAs("alice", "other.example"),
-      /^failed: hostname mismatch \(depth 0, CN=internal.example/m,
-    );
+    assert.match(await connectAs("alice", "other.example"), /^failed: hostname mismatch \(depth 0, CN=device.example/m);
   },
   WITH_TOOLS,
 );

@@ -1,12 +1,11 @@
-import { get } from "./get.js";
-import init from "./libssl-wasm/src/index.js";
+import { showStatus } from "./status.js";
 
 const form = document.querySelector("form");
 const button = document.querySelector("button");
 const log = document.querySelector("pre");
 const print = (line) => log.append(`${line}\n`);
 
-const ready = Promise.all([init(), fetch("certificates.json").then((response) => response.json())]);
+const ready = fetch("certificates.json").then((response) => response.json());
 
 function callback(preverifyOk, store) {
   print(`verify: depth ${store.depth}, ${store.certificate.subject}: ${preverifyOk ? "ok" : store.errorString}`);
@@ -14,18 +13,19 @@ function callback(preverifyOk, store) {
 }
 
 async function connect() {
-  const [openssl, { trust, identities }] = await ready;
-  const { host, identity } = Object.fromEntries(new FormData(form));
-  const relay = `ws://${location.host}/`;
-  const { info, answer } = await get(openssl, { relay, host, ...identities[identity], trust, callback });
-  print(`connected: ${info.protocol}, ${info.cipher}\n\n${answer}`);
+  const { trust, identities } = await ready;
+  const { url, identity } = Object.fromEntries(new FormData(form));
+  await showStatus(
+    { url, relay: `ws://${location.host}/`, ...identities[identity], trust, verify: { callback } },
+    print,
+  );
 }
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   button.disabled = true;
   log.replaceChildren();
-  await connect().catch((error) => print(`failed: ${error.message}`));
+  await connect().catch((error) => print(`failed: ${(error.cause ?? error).message}`));
   button.disabled = false;
 });
 button.disabled = false;
