@@ -109,7 +109,7 @@ for (const [browser, open] of Object.entries({ Chromium: openInChromium, Firefox
       });
       const { crashed } = await open(site.origin);
       const [report] = await Promise.race([site.reports(1), crashed]);
-      assert.deepEqual(report, { ...EXPECTED, websockify: "CN=client HTTP/2.0" });
+      assert.deepEqual(report, { ...EXPECTED, websockify: "CN=client HTTP/2.0", sample: ["CN=localhost", "client"] });
     },
     WITH_TOOLS,
   );

@@ -70,6 +70,9 @@ for (const protocol of [...PROTOCOLS, "plain"]) {
     );
     const program = `import { createFetch } from "libssl-wasm/fetch";
       const fetch = createFetch({ trust: process.argv[1], idleTimeout: 3_600_000 });
+      const closed = createFetch({ trust: process.argv[1] });
+      await (await closed("${url}")).text();
+      await closed.close();
       console.log(await (await fetch("${url}")).text());`;
     const { stdout, stderr } = await run(process.execPath, ["--input-type=module", "-e", program, "--", root.pem], {
       cwd: ROOT,

@@ -1,12 +1,16 @@
 // wisp, webSocketRelay and httpProxy, under fetch and under startTls.
 import assert from "node:assert/strict";
+import { readFileSync, symlinkSync } from "node:fs";
 import { connect, createServer } from "node:net";
+import { delimiter, dirname, join } from "node:path";
 import { startTls } from "libssl-wasm";
 import { httpProxy, webSocketRelay, wisp } from "libssl-wasm/fetch";
 import { test } from "../support/harness.js";
 import { bytes, clientContext, clientLeaf, identity, root } from "../support/tls.js";
-import { freePort, importTool, WITH_TOOLS } from "../support/tools.js";
+import { debianProgram, freePort, importTool, npmTool, untilListening, WITH_TOOLS } from "../support/tools.js";
+import { start, temporaryFolder } from "../support/workspace.js";
 import { startWebsockify, startWisp } from "./peers.js";
+import { dialThrough } from "./relays/token.js";
 import { echo, failsWith, jsonOf, listen, ourFetch, PROTOCOLS, serve, settled, textOf, until } from "./support.js";
 
 const withWs = async (more) => ({ WebSocket: (await importTool("ws")).WebSocket, ...more });
@@ -83,6 +87,39 @@ test(
   },
   WITH_TOOLS,
 );
+
+/** Runs one of the guide's recipes, with a server of the test in the place of device.example. */
+async function startRecipe(name, target, command) {
+  const port = await freePort();
+  const text = readFileSync(new URL(`relays/${name}`, import.meta.url), "utf8").replace(
+    /device\\?\.example|443|5001|private_ips/g,
+    (found) => ({ 443: target, 5001: port, private_ips: "loopback_ips" })[found] ?? "127.0.0.1",
+  );
+  const cwd = temporaryFolder({ [name]: text });
+  symlinkSync(join(await npmTool("vite"), "../../.."), join(cwd, "node_modules"));
+  const PATH = `${dirname(await debianProgram("websockify"))}${delimiter}${process.env.PATH}`;
+  const { ended } = start(command, [name], { cwd, env: { ...process.env, PATH } });
+  await Promise.race([untilListening(port), ended.then(({ stderr }) => assert.fail(stderr))]);
+  return `ws://127.0.0.1:${port}/`;
+}
+
+for (const [name, command, dialer, code] of [
+  ["wisp.mjs", process.execPath, wisp, "ERR_WISP"],
+  ["websockify.sh", "sh", dialThrough, "ERR_WEBSOCKET"],
+]) {
+  test(
+    `the guide's relay, ${name}, reaches only the host and port that it lists`,
+    async () => {
+      const [listed, unlisted] = [await serve("h2", echo), await serve("h2", echo)];
+      const fetch = ourFetch({ dial: dialer(await startRecipe(name, listed.port, command), await withWs()) });
+      assert.equal((await jsonOf(fetch(listed.url))).url, "/");
+      await failsWith(fetch(unlisted.url), code);
+      await failsWith(fetch(`https://localhost:${listed.port}/`), code);
+      assert.deepEqual([listed.sockets.length, unlisted.sockets.length], [1, 0]);
+    },
+    WITH_TOOLS,
+  );
+}
 
 test(
   "wisp keeps to the relay's credit, limits what is unread, and refuses what isn't Wisp",

@@ -1,9 +1,10 @@
 // What fetch refuses, what it keeps from other origins, and its limits.
 import assert from "node:assert/strict";
 import { createPrivateKey, sign } from "node:crypto";
+import https from "node:https";
 import net from "node:net";
 import { brotliCompressSync, constants, gzipSync } from "node:zlib";
-import { TlsError } from "libssl-wasm";
+import { OpenSSLError, TlsError } from "libssl-wasm";
 import { createFetch, tcp } from "libssl-wasm/fetch";
 import { test } from "../support/harness.js";
 import { clientContext, clientLeaf, identity, intermediate, pki, serverContext } from "../support/tls.js";
@@ -20,6 +21,7 @@ import {
   serveRaw,
   settled,
   textOf,
+  turn,
   until,
 } from "./support.js";
 
@@ -57,6 +59,40 @@ for (const [name, options] of Object.entries(IDENTITIES)) {
     assert.deepEqual(await seenAfter(b.url), all);
   });
 }
+
+test("a pre-shared key works without roots, and doesn't follow a redirect to another origin", async () => {
+  const [key, asked] = [Buffer.alloc(32, 7), []];
+  const start = (name) =>
+    listen(
+      https.createServer({ pskCallback: (_, identity) => asked.push(`${name} ${identity}`) && key }, redirectOrEcho),
+    );
+  const [a, b] = [await start("a"), await start("b")];
+  const fetch = ourFetch({ trust: undefined, psk: { identity: "sensor", key } });
+  const response = await fetch(to(a.url, "/there"));
+  assert.deepEqual([response.tls.pskIdentity, (await response.json()).url], ["sensor", "/there"]);
+  await assert.rejects(fetch(to(a.url, b.url)), ({ cause }) => cause instanceof OpenSSLError);
+  assert.deepEqual(new Set(asked), new Set(["a sensor"]));
+});
+
+test("nothing is sent to a server until approve has accepted it", async () => {
+  let requests = 0;
+  const { url } = await serve("h2", (_, response) => response.end(`${++requests}`));
+  const approving = (answer) => ourFetch({ verify: { approve: () => turn().then(() => answer) } });
+  await failsWith(approving(false)(url), "X509_V_ERR_APPLICATION_VERIFICATION");
+  assert.equal(await textOf(approving(true)(url)), "1");
+});
+
+test("a dialer decides where the bytes go, and the URL's host is still what is verified", async () => {
+  const { port } = await serve("h2", echo);
+  const fetch = ourFetch({ dial: ({ signal }) => tcp({ host: "127.0.0.1", port, signal }) });
+  const response = await fetch("https://localhost/");
+  assert.deepEqual(
+    [response.tls.servername, (await response.json()).headers[":authority"]],
+    ["localhost", "localhost"],
+  );
+  await failsWith(fetch("https://other.example/", { headers: { host: "localhost" } }), "X509_V_ERR_HOSTNAME_MISMATCH");
+  await failsWith(fetch("https://[::1]/"), "X509_V_ERR_IP_ADDRESS_MISMATCH");
+});
 
 test("a context function chooses for each URL, a redirect's too, and tenants share no connection", async () => {
   const [a, b] = [await serve("h2", redirectOrEcho), await serve("h2", redirectOrEcho)];

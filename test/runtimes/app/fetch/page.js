@@ -1,11 +1,13 @@
 import { createFetch, webSocketRelay, wisp } from "libssl-wasm/fetch";
+import { getStatus } from "./status.js";
 import { visit } from "./visit.js";
 
 async function run() {
   const world = await (await fetch("/world")).json();
   const relayed = createFetch({ ...world.options, dial: webSocketRelay(world.websockify) });
   const websockify = await (await relayed(world.nginx[1])).text();
-  return { ...(await visit(createFetch, world, wisp(world.wisp))), websockify };
+  const { server, status } = await getStatus(world.node[1], { ...world.options, relay: world.wisp });
+  return { ...(await visit(createFetch, world, wisp(world.wisp))), websockify, sample: [server, status.client] };
 }
 
 run()
