@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { compile, script, start } from "../kernels/modules.js";
+import { compile, runUpstream, script } from "../kernels/modules.js";
 import { test } from "../support/harness.js";
 
 const data = join(script("../../build.sh", "source"), "test/recipes/30-test_evp_data");
@@ -32,12 +32,7 @@ const FILES = {
 };
 
 function run(vectors) {
-  let report = "";
-  const print = (address, length) => {
-    report += Buffer.from(exports.memory.buffer, address, length);
-  };
-  const exports = start(module, { files: { "vectors.txt": vectors } }, { test: { print } });
-  const status = exports.run();
+  const { status, report } = runUpstream(module, vectors);
   const [, tests, errors, skipped] = /Completed (\d+) tests with (\d+) errors and (\d+) skipped/.exec(report) ?? [];
   return { status, tests: Number(tests), errors: Number(errors), skipped: Number(skipped), report };
 }

@@ -25,6 +25,17 @@ export function start(module, options = {}, moreImports = {}) {
   return instance.exports;
 }
 
+/** Runs one of upstream's test programs on a file of cases, in a new instance. */
+export function runUpstream(module, cases, { files, nameProvider = false } = {}) {
+  let report = "";
+  const print = (address, length) => {
+    report += Buffer.from(exports.memory.buffer, address, length);
+  };
+  const exports = start(module, { files: { ...files, "cases.txt": cases } }, { test: { print } });
+  const status = exports.run(Number(nameProvider));
+  return { status, report };
+}
+
 const MARGIN = 32;
 const FILLER = 0xa5;
 
