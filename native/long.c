@@ -7,6 +7,8 @@
 
 #include <crypto/rsa.h>
 #include <crypto/x509.h>
+#include <limits.h>
+#include <string.h>
 
 #define WRAPPED(name) __typeof__(name) __real_##name, __wrap_##name
 
@@ -76,6 +78,39 @@ char *__wrap_i2s_ASN1_ENUMERATED_TABLE(X509V3_EXT_METHOD *method, const ASN1_ENU
 {
     return number->length > (int)sizeof(long) ? i2s_ASN1_ENUMERATED(method, number)
                                               : __real_i2s_ASN1_ENUMERATED_TABLE(method, number);
+}
+
+/*
+ * A length from 2^31 to 2^63 - 1 is a bad header here, and natively only longer than the data, which is another entry in
+ * the error queue. So OpenSSL is shown a copy of such a header with the largest length that fits.
+ */
+WRAPPED(ASN1_get_object);
+int __wrap_ASN1_get_object(const unsigned char **at, long *length, int *tag, int *class, long available)
+{
+    unsigned char header[8 + 128];
+    const unsigned char *bytes = *at, *copy = header;
+    long start = 1, end;
+    uint64_t value = 0;
+    int form;
+
+    if (available > 0 && (bytes[0] & V_ASN1_PRIMITIVE_TAG) == V_ASN1_PRIMITIVE_TAG) {
+        while (start < available && start < 7 && bytes[start++] & 0x80)
+            continue;
+        if (bytes[start - 1] & 0x80)
+            start = available;
+    }
+    if (start >= available || bytes[start] < 0x84 || (end = start + 1 + (bytes[start] & 0x7f)) > available)
+        return __real_ASN1_get_object(at, length, tag, class, available);
+    for (long i = start + 1; i < end; i++)
+        value = value >> 55 != 0 ? UINT64_MAX : value << 8 | bytes[i];
+    if (value <= LONG_MAX || value == UINT64_MAX)
+        return __real_ASN1_get_object(at, length, tag, class, available);
+    memset(header, 0, sizeof header);
+    memcpy(header, bytes, (size_t)start + 1);
+    memcpy(header + end - 4, "\x7f\xff\xff\xff", 4);
+    form = __real_ASN1_get_object(&copy, length, tag, class, end);
+    *at += copy - header;
+    return form;
 }
 
 int64_t wide_X509_get_version(const X509 *x509)

@@ -88,6 +88,12 @@ const void *shim_earlier_secrets(const SSL *ssl);
 int shim_export_keying_material(SSL *ssl, unsigned char *out, size_t size, const char *label, size_t label_size,
                                 const unsigned char *context, size_t context_size, int use_context);
 
+/* damage.c */
+int shim_sign(EVP_PKEY *key, const EVP_MD *digest, const unsigned char *data, size_t length, unsigned char *out,
+              size_t size);
+int shim_protect_record(const char *name, const unsigned char *secret, size_t secret_size, int number, int seal,
+                        const unsigned char *record, size_t length, unsigned char *out, size_t size);
+
 /* shim.c */
 int shim_start(void);
 BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);

@@ -9,7 +9,7 @@ MAX_MEMORY_BYTES=$((2 * 1024 * 1024 * 1024))
 
 # Calls to these go to the __wrap_ functions in native/. docs/internals/architecture.md gives the reason for each.
 WRAPPED=(ossl_pool_acquire_entropy OSSL_DECODER_CTX_new_for_pkey
-  ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
+  ASN1_get_object ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
   ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac EVP_DigestSign)
 # libssl's own headers change from series to series, so these are wrapped only in the one that they were written for.
 WRAPPED_IN_LIBSSL=(ossl_statem_{client,server}_{pre_work,construct_message} tls_choose_sigalg ssl_set_masks)

@@ -1,9 +1,18 @@
 /* The additions to the defaults that docs/reference/wire-behaviour.md lists. The other files are plain OpenSSL. */
 #include "oracle.h"
 
+#include <ctype.h>
 #include <limits.h>
 #include <openssl/sha.h>
+#include <openssl/x509v3.h>
 #include <string.h>
+
+/* OpenSSL queues an error for invalid extensions only when it first decodes them, which the library does on loading. */
+void decode_extensions(X509 *certificate)
+{
+    X509_check_purpose(certificate, -1, 0);
+    ERR_clear_error();
+}
 
 /* Takes a certificate or a CRL, in the order given. */
 void note_trusted(side *self, X509 *anchor, X509_CRL *crl)
@@ -21,6 +30,7 @@ static int set_session_id_context(SSL *ssl, int *alert, void *unused)
 {
     /* The server_name extension has two lengths and a type before its one name. */
     enum { NAME_OFFSET = 5 };
+    static const unsigned char none[] = "accepts no session";
     SHA256_CTX trust = ((side *)SSL_get_app_data(ssl))->trust_hash;
     unsigned char hash[SHA256_DIGEST_LENGTH];
     const unsigned char *names;
@@ -28,6 +38,8 @@ static int set_session_id_context(SSL *ssl, int *alert, void *unused)
     buffer text;
 
     (void)alert, (void)unused;
+    if (json_get(((side *)SSL_get_app_data(ssl))->settings, "psk") != NULL)
+        return SSL_set_session_id_context(ssl, none, sizeof none - 1);
     text.file = open_memstream(&text.bytes, &text.length);
     fprintf(text.file, "mode=%d depth=%d flags=%lu level=%d callback=1 procedure=0 revision=0 trust=",
             SSL_get_verify_mode(ssl), SSL_get_verify_depth(ssl), X509_VERIFY_PARAM_get_flags(SSL_get0_param(ssl)),
@@ -36,8 +48,10 @@ static int set_session_id_context(SSL *ssl, int *alert, void *unused)
     for (size_t i = 0; i < sizeof hash; i++)
         fprintf(text.file, "%02x", hash[i]);
     fputs(" name=", text.file);
-    if (SSL_client_hello_get0_ext(ssl, TLSEXT_TYPE_server_name, &names, &names_length) && names_length > NAME_OFFSET)
-        fwrite(names + NAME_OFFSET, 1, names_length - NAME_OFFSET, text.file);
+    if (SSL_client_hello_get0_ext(ssl, TLSEXT_TYPE_server_name, &names, &names_length) && names_length > NAME_OFFSET) {
+        for (size_t i = NAME_OFFSET; i < names_length - (names[names_length - 1] == '.'); i++)
+            fputc(tolower(names[i]), text.file);
+    }
     fclose(text.file);
     return SSL_set_session_id_context(ssl, SHA256((unsigned char *)text.bytes, text.length, hash), sizeof hash);
 }
@@ -82,7 +96,7 @@ static void limit_session(side *server)
     long long left = seconds_left(server, !server->had_finished && SSL_session_reused(server->ssl));
 
     server->had_finished = true;
-    if (left <= 0) {
+    if (left <= 0 || json_get(server->settings, "psk") != NULL) {
         SSL_SESSION_set1_id_context(session, never, sizeof never - 1);
         SSL_set_num_tickets(server->ssl, 0);
     } else if (left < SSL_SESSION_get_timeout(session)) {
@@ -116,7 +130,7 @@ void add_library_defaults(side *self)
  */
 bool only_waits(const SSL *ssl)
 {
-    return SSL_want_read(ssl) && strcmp(SSL_state_string(ssl), "SSLERR") != 0;
+    return SSL_want_read(ssl) && BIO_should_read(SSL_get_rbio(ssl)) && strcmp(SSL_state_string(ssl), "SSLERR") != 0;
 }
 
 /* A session is offered only if its chain would pass now, and with the result that the session holds. */
@@ -126,6 +140,8 @@ void offer_session(side *client, SSL_SESSION *session)
     X509_STORE_CTX *store = X509_STORE_CTX_new();
     bool passed;
 
+    if (json_get(client->settings, "psk") != NULL || needs_staple(client, SSL_SESSION_get0_peer(session)))
+        return;
     if (!X509_STORE_CTX_init(store, SSL_CTX_get_cert_store(client->context), SSL_SESSION_get0_peer(session),
                              client->peer_chain))
         broken("X509_STORE_CTX_init");

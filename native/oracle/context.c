@@ -17,6 +17,7 @@ static X509 *read_certificate(const json *pem)
     X509 *certificate = PEM_read_bio_X509_AUX(reader(pem->text), NULL, NULL, NULL);
 
     need(certificate != NULL, "a certificate");
+    decode_extensions(certificate);
     return certificate;
 }
 
@@ -105,20 +106,29 @@ static void set_protocol(side *self)
     need(SSL_CONF_CTX_finish(conf), "config");
 }
 
-static void set_identity(side *self)
+static void set_identity(side *self, const json *identity)
 {
     STACK_OF(X509) *chain = sk_X509_new_null();
     EVP_PKEY *key;
     X509 *leaf;
 
-    JSON_EACH(pem, json_get(self->settings, "chain")) {
+    JSON_EACH(pem, json_get(identity, "chain")) {
         sk_X509_push(chain, read_certificate(pem));
     }
     if ((leaf = sk_X509_shift(chain)) == NULL)
         return;
-    key = PEM_read_bio_PrivateKey(reader(json_text(self->settings, "key")), NULL, NULL, "");
+    key = PEM_read_bio_PrivateKey(reader(json_text(identity, "key")), NULL, NULL, "");
     need(key != NULL, "the key");
     need(SSL_CTX_use_cert_and_key(self->context, leaf, key, chain, 1), "the certificate");
+}
+
+/* The last to go in is OpenSSL's current one, so the list goes in from its end. */
+static void set_other_identities(side *self, const json *identity)
+{
+    if (identity == NULL)
+        return;
+    set_other_identities(self, identity->next);
+    set_identity(self, identity);
 }
 
 static void set_trust(side *self)
@@ -144,7 +154,7 @@ static void set_trust(side *self)
 
 void make_context(side *self)
 {
-    const json *verify = json_get(self->settings, "verify");
+    const json *verify = json_get(self->settings, "verify"), *others = json_get(self->settings, "otherIdentities");
     SSL_CTX *context = SSL_CTX_new(self->is_server ? TLS_server_method() : TLS_client_method());
 
     if ((self->context = context) == NULL)
@@ -158,8 +168,10 @@ void make_context(side *self)
     SSL_CTX_set_post_handshake_auth(context, (int)json_number(self->settings, "postHandshakeAuth"));
     add_library_defaults(self);
     set_alpn(self);
+    add_features(self);
     set_protocol(self);
-    set_identity(self);
+    set_other_identities(self, others != NULL ? others->first : NULL);
+    set_identity(self, self->settings);
     set_trust(self);
 }
 
@@ -171,6 +183,7 @@ void make_connection(side *self)
     if ((self->ssl = ssl) == NULL)
         broken("SSL_new");
     self->had_finished = false;
+    self->epochs = NULL;
     SSL_set_app_data(ssl, self);
     SSL_set_bio(ssl, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
     (self->is_server ? SSL_set_accept_state : SSL_set_connect_state)(ssl);

@@ -48,7 +48,8 @@ int main(void)
     SSL_CTX_free(SSL_CTX_new(TLS_method()));
     printf("{\"protocol\":1,\"name\":\"native OpenSSL %s\",\"reports\":[\"callbacks\",\"verifyResult\",\"verdict\","
            "\"reason\",\"alertSent\",\"alertReceived\",\"protocol\",\"cipher\",\"group\",\"alpn\",\"resumed\",\"peer\","
-           "\"chain\",\"received\",\"peerClosed\",\"messages\",\"wire\"]}\n",
+           "\"chain\",\"received\",\"peerClosed\",\"messages\",\"wire\"],"
+           "\"understands\":[\"identities\",\"psk\",\"ocsp\",\"updateKeys\",\"damage\"]}\n",
            OpenSSL_version(OPENSSL_VERSION_STRING));
     fflush(stdout);
 

@@ -22,6 +22,12 @@ typedef struct {
     size_t length;
 } buffer;
 
+/* Bytes that are never freed. */
+typedef struct {
+    unsigned char *at;
+    size_t length;
+} span;
+
 typedef struct {
     const char *role;
     bool is_server;
@@ -34,6 +40,10 @@ typedef struct {
     STACK_OF(X509_CRL) *crls;
     /* Whether this connection has had a Finished from its peer. Only a server keeps track. */
     bool had_finished;
+    /* A client's last verification: whether it passed, or was forgiven. */
+    bool chain_passed;
+    /* This connection's TLS 1.3 secrets for writing, in a scenario that damages messages. */
+    struct epoch *epochs;
     buffer alpn;
     bool failed, declined;
     const char *reason;
@@ -55,9 +65,20 @@ void make_connection(side *self);
 
 /* additions.c */
 void add_library_defaults(side *self);
+void decode_extensions(X509 *certificate);
 void note_trusted(side *self, X509 *anchor, X509_CRL *crl);
 bool only_waits(const SSL *ssl);
 void offer_session(side *client, SSL_SESSION *session);
+
+/* features.c */
+void add_features(side *self);
+bool needs_staple(const side *client, X509 *leaf);
+
+/* relay.c */
+span from_hex(const char *hex);
+void learn_secret(const SSL *ssl, const char *line);
+void expect_damage(const json *step);
+span relay(side *sender, span flight);
 
 /* steps.c */
 void run_scenario(const json *scenario, FILE *out);
@@ -66,6 +87,8 @@ void run_scenario(const json *scenario, FILE *out);
 void begin_step(side *client, side *server);
 void record_callback(side *self, X509_STORE_CTX *store, int preverify_ok, int error, int returned);
 void record_message(int sent, int version, int content_type, const void *bytes, size_t length, SSL *ssl, void *unused);
+const char *handshake_name(const unsigned char *message, size_t length);
+void record_damage(const side *sender);
 void record_wire(const side *sender, const unsigned char *bytes, size_t length);
 bool is_connected(const side *self);
 void write_step(FILE *out, side *client, side *server);

@@ -6,6 +6,8 @@
 
 static side client = { .role = "client" }, server = { .role = "server", .is_server = true };
 
+static bool relayed;
+
 static const char *first_reason(void) { return ERR_peek_error() != 0 ? ERR_reason_error_string(ERR_peek_error()) : NULL; }
 
 /* Takes an I/O call's result, and tells whether to go on. */
@@ -35,14 +37,16 @@ static void advance(side *self)
 static bool take_turn(side *self, side *peer)
 {
     BIO *outgoing = SSL_get_wbio(self->ssl);
-    char *bytes;
-    long length;
+    span sent, delivered;
 
     advance(self);
-    if ((length = BIO_get_mem_data(outgoing, &bytes)) == 0)
+    if ((sent.length = (size_t)BIO_get_mem_data(outgoing, &sent.at)) == 0)
         return false;
-    record_wire(self, (unsigned char *)bytes, (size_t)length);
-    BIO_write(SSL_get_rbio(peer->ssl), bytes, (int)length);
+    delivered = relayed ? relay(self, sent) : sent;
+    if (delivered.length != sent.length || memcmp(delivered.at, sent.at, sent.length) != 0)
+        record_damage(self);
+    record_wire(self, delivered.at, delivered.length);
+    BIO_write(SSL_get_rbio(peer->ssl), delivered.at, (int)delivered.length);
     (void)BIO_reset(outgoing);
     return true;
 }
@@ -109,6 +113,25 @@ static void start_or_decline(side *self, int result)
     ERR_clear_error();
 }
 
+static void update_keys(side *self, const char *whose)
+{
+    if (whose == NULL || SSL_version(self->ssl) != TLS1_3_VERSION)
+        return;
+    if (succeeded(self, SSL_key_update(self->ssl, strcmp(whose, "both") == 0 ? SSL_KEY_UPDATE_REQUESTED
+                                                                              : SSL_KEY_UPDATE_NOT_REQUESTED)))
+        succeeded(self, SSL_do_handshake(self->ssl));
+}
+
+static void request_certificate(void)
+{
+    /* As the library does. OpenSSL would send a key update that it owes in the request's place. */
+    int owed = SSL_get_key_update_type(server.ssl);
+
+    if (owed != SSL_KEY_UPDATE_NONE)
+        update_keys(&server, owed == SSL_KEY_UPDATE_REQUESTED ? "both" : "own");
+    start_or_decline(&server, SSL_verify_client_post_handshake(server.ssl));
+}
+
 static void begin(const json *step)
 {
     const char *name = json_text(step, "do"), *by = json_text(step, "by");
@@ -117,12 +140,14 @@ static void begin(const json *step)
     if (name == NULL)
         broken("a step has no name");
     clock_seconds += json_number(step, "afterSeconds");
+    expect_damage(step);
+    update_keys(actor, json_text(step, "updateKeys"));
     if (strcmp(name, "handshake") == 0 || strcmp(name, "resume") == 0)
         connect_again(strcmp(name, "resume") == 0);
     else if (strcmp(name, "send") == 0)
         send_text(actor, json_text(step, "text"), (size_t)json_number(step, "repeat"));
     else if (strcmp(name, "requestCertificate") == 0)
-        start_or_decline(&server, SSL_verify_client_post_handshake(server.ssl));
+        request_certificate();
     else if (strcmp(name, "renegotiate") == 0)
         start_or_decline(actor, SSL_renegotiate(actor->ssl));
     else if (strcmp(name, "close") == 0)
@@ -141,6 +166,13 @@ void run_scenario(const json *scenario, FILE *out)
     server.settings = json_get(scenario, "server");
     make_context(&client);
     make_context(&server);
+    JSON_EACH(step, steps) {
+        relayed |= json_get(step, "damage") != NULL;
+    }
+    if (relayed) {
+        SSL_CTX_set_keylog_callback(client.context, learn_secret);
+        SSL_CTX_set_keylog_callback(server.context, learn_secret);
+    }
 
     fputs("{\"steps\":[", out);
     JSON_EACH(step, steps) {

@@ -91,7 +91,7 @@ static bool is_retry_request(const unsigned char *message, size_t length)
     return length >= RANDOM_OFFSET + sizeof random && memcmp(message + RANDOM_OFFSET, random, sizeof random) == 0;
 }
 
-static const char *handshake_name(const unsigned char *message, size_t length)
+const char *handshake_name(const unsigned char *message, size_t length)
 {
     switch (message[0]) {
     case SSL3_MT_HELLO_REQUEST: return "HelloRequest";
@@ -106,6 +106,7 @@ static const char *handshake_name(const unsigned char *message, size_t length)
     case SSL3_MT_CERTIFICATE_VERIFY: return "CertificateVerify";
     case SSL3_MT_CLIENT_KEY_EXCHANGE: return "ClientKeyExchange";
     case SSL3_MT_FINISHED: return "Finished";
+    case SSL3_MT_CERTIFICATE_STATUS: return "CertificateStatus";
     case SSL3_MT_KEY_UPDATE: return "KeyUpdate";
     default: return "Unknown";
     }
@@ -134,6 +135,8 @@ void record_message(int sent, int version, int content_type, const void *bytes, 
     else if (content_type == SSL3_RT_ALERT)
         fprintf(begin_message(self, "Alert"), ",\"alert\":%d}", message[1]);
 }
+
+void record_damage(const side *sender) { fputc('}', begin_message(sender, "Damage")); }
 
 void record_wire(const side *sender, const unsigned char *bytes, size_t length)
 {

@@ -46,9 +46,11 @@ export const entriesOf = (errors: QueuedError[]): QueueEntry[] => errors.map(({ 
 export const ranOutOfMemory = (errors: QueuedError[]): boolean =>
   errors.some(({ reason }) => reason === constants.ERR_R_MALLOC_FAILURE);
 
+const NAMED_VALUES = Object.entries(constants);
+
 /** The C name of a constant, such as `X509_V_ERR_CERT_HAS_EXPIRED` for the prefix `X509_V_ERR_` and 10. */
 export function constantName(prefix: string, value: number): string | undefined {
-  return Object.entries(constants).find(([name, known]) => known === value && name.startsWith(prefix))?.[0];
+  return NAMED_VALUES.find(([name, known]) => known === value && name.startsWith(prefix))?.[0];
 }
 
 export function codeOf(errors: QueuedError[]): string {

@@ -9,10 +9,13 @@ export { parseScenario } from "./scenario/parse.js";
 export type {
   CallbackRule,
   ClientSettings,
+  DerDamage,
   DescribedCertificate,
   DescribedCrl,
+  DescribedOcspResponse,
   GivenCertificate,
   GivenCrl,
+  MessageDamage,
   ResolvedScenario,
   ResolvedSide,
   Scenario,

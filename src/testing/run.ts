@@ -1,6 +1,7 @@
 /** Runs an engine, and holds it to what it declared. */
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
 import { isRecord } from "../core/checks.js";
+import { additionsIn } from "./scenario/additions.js";
 import type { ResolvedScenario } from "./scenario/types.js";
 import { type Engine, expandParts, readPart, type StepTrace, type Trace } from "./trace.js";
 
@@ -24,6 +25,8 @@ function isWire(wire: unknown): boolean {
 export async function runEngine(engine: Engine, scenario: ResolvedScenario): Promise<Trace | { unsupported: string }> {
   const { name } = engine;
   const reports = expandParts(engine.reports);
+  const unknown = additionsIn(scenario).find((addition) => !engine.understands?.includes(addition));
+  if (unknown) return { unsupported: `it doesn't say that it understands "${unknown}"` };
   // A copy, so that one engine can't change what the other gets.
   const result: unknown = await engine.run(structuredClone(scenario));
   if (!isRecord(result)) throw engineError(name, `answered with ${kindOf(result)}, not { steps } or { unsupported }`);

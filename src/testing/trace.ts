@@ -43,7 +43,7 @@ export interface SideTrace {
 
 export interface Message {
   from: Role;
-  /** A handshake message such as "ClientHello", or "ChangeCipherSpec", or "Alert". */
+  /** A handshake message such as "ClientHello", or "ChangeCipherSpec", or "Alert". "Damage" marks a changed flight. */
   type: string;
   alert?: number;
 }
@@ -131,6 +131,8 @@ export interface Engine {
   readonly reports: readonly PartName[];
   /** Set by `clientEngine` and `serverEngine`. */
   readonly program?: ProgramUnderTest;
+  /** The later additions to the format that it can run, such as "psk". It gets no scenario that has another. */
+  readonly understands?: readonly string[];
   run(scenario: ResolvedScenario): EngineResult | Promise<EngineResult>;
   /** Ends whatever the engine started. */
   close?(): void | Promise<void>;

@@ -87,8 +87,10 @@ export class Client implements Side {
       const earlierErrors = link.errors.length;
       const [credentials, retry] = this.#evaluate(scope, store, sentCount);
       // A client that goes on forgets what verification queued, and so must the copy that was made for the callbacks.
-      if (credentials.ok || this.endpoint.settings.mode === SSL_VERIFY_NONE) link.keepErrors(earlierErrors);
-      if (hasPsk(this.endpoint) && !isVerified(credentials)) return this.#refuseInPlaceOfKey(store, credentials);
+      const needsKey = hasPsk(this.endpoint) && !isVerified(credentials);
+      if ((credentials.ok && !needsKey) || this.endpoint.settings.mode === SSL_VERIFY_NONE)
+        link.keepErrors(earlierErrors);
+      if (needsKey) return this.#refuseInPlaceOfKey(store, credentials);
       if (!credentials.ok) return false;
       if (retry) tasks.holdForRetry();
       else if (!approval.wanted) return true;

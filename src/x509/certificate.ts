@@ -8,7 +8,7 @@ import * as fields from "./fields.js";
 
 const ROOM_PER_BYTE = 16;
 
-function toPem(label: string, der: Uint8Array): string {
+export function toPem(label: string, der: Uint8Array): string {
   const base64 = btoa(Array.from(der, (byte) => String.fromCharCode(byte)).join(""));
   return `-----BEGIN ${label}-----\n${base64.replace(/.{1,64}/g, "$&\n")}-----END ${label}-----\n`;
 }

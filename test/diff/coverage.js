@@ -16,6 +16,7 @@ export const REQUIRED = [
 ];
 
 function keyOf(scenario, role) {
+  if (scenario[role].otherIdentities) return "of several";
   const [leaf] = [scenario[role].cert].flat();
   return (scenario.certificates[leaf].key ?? "P-256").replace(/^(RSA|ML-DSA)-.*/, "$1");
 }
@@ -31,7 +32,12 @@ function* eventsOf(scenario, { do: name, client, server, messages }) {
   if (client.group) yield `group ${client.group}`;
   if (sent("server", "Certificate")) yield* [`${client.protocol} handshake`, `server key ${keyOf(scenario, "server")}`];
   if (clientSigned) yield* [`${client.protocol} mutual`, `client key ${keyOf(scenario, "client")}`];
-  if (client.resumed) yield `${client.protocol} resumed`;
+  // With a key, TLS 1.3 says that it has resumed.
+  if (scenario.client.psk && (client.resumed || client.cipher.includes("PSK"))) yield "pre-shared key";
+  else if (client.resumed) yield `${client.protocol} resumed`;
+  if (sent("server", "Certificate") && scenario.server.otherIdentities) yield "several identities";
+  if (sent("server", "Certificate") && scenario.server.ocspResponse && client.verifyResult === 0) yield "good staple";
+  if (ROLES.some((role) => sent(role, "KeyUpdate"))) yield "key update";
   if (name === "requestCertificate" && clientSigned) yield "post-handshake authentication";
   if (name === "renegotiate" && sent("server", "Finished")) yield "renegotiation";
   if (sent("server", "HelloRetryRequest")) yield "HelloRetryRequest";
@@ -39,9 +45,30 @@ function* eventsOf(scenario, { do: name, client, server, messages }) {
   if (client.peerClosed || server.peerClosed) yield "close_notify";
 }
 
+/** What the proof must also have met, with the generator's words "features" and "damage". */
+export const REQUIRED_EXTRAS = [
+  ...["pre-shared key", "good staple", "key update", "several identities"],
+  ...["certificate", "CRL", "OCSP response", "message"].flatMap((what) =>
+    ["accepted", "refused"].map((verdict) => `damaged ${what}, ${verdict}`),
+  ),
+];
+
+function damageIn({ certificates, crls = {}, server, steps = [] }) {
+  const parts = {
+    certificate: Object.values(certificates),
+    CRL: Object.values(crls),
+    "OCSP response": [server.ocspResponse ?? {}],
+    message: steps,
+  };
+  // An extreme number in an extension needs no change after the signing.
+  const isDamaged = ({ damage, extensions = {} }) =>
+    damage || Object.entries(extensions).some(([name, value]) => /^[a-z]/.test(name) && value?.includes("DER:"));
+  return Object.keys(parts).filter((what) => parts[what].some(isDamaged));
+}
+
 export class Coverage {
   /** For each event, the number of scenarios that had it. */
-  counts = new Map();
+  counts = {};
   records = 0;
   bytes = 0;
 
@@ -49,25 +76,43 @@ export class Coverage {
   add({ status, scenario, traces }) {
     if (status !== "agreed") return;
     const { steps } = traces[0];
-    for (const event of new Set(steps.flatMap((step) => [...eventsOf(scenario, step)]))) this.#count(event, 1);
+    const sides = steps.flatMap((step) => ROLES.map((role) => step[role]));
+    const verdict = sides.some((side) => ["failed", "waiting"].includes(side.verdict)) ? "refused" : "accepted";
+    const errors = sides.flatMap(({ verifyResult, callbacks }) => [
+      verifyResult,
+      ...callbacks.map(({ error }) => error),
+    ]);
+    const events = [
+      verdict,
+      ...steps.flatMap((step) => [...eventsOf(scenario, step)]),
+      ...damageIn(scenario).map((what) => `damaged ${what}, ${verdict}`),
+      ...errors.filter(Boolean).map((error) => `verify error ${error}`),
+      ...sides.flatMap(({ alertSent }) => (alertSent ? `alert ${alertSent}` : [])),
+      ...sides.flatMap(({ reason }) => (reason ? `reason ${reason}` : [])),
+    ];
+    for (const event of new Set(events)) this.count(event);
     for (const { hex } of steps.flatMap((step) => step.wire)) {
       this.records++;
       this.bytes += hex.length / 2;
     }
   }
 
-  /** Takes in what another thread counted. */
+  /** Takes in what another thread, or an earlier run, counted. */
   merge({ counts, records, bytes }) {
-    for (const [event, count] of counts) this.#count(event, count);
+    for (const [event, count] of Object.entries(counts)) this.count(event, count);
     this.records += records;
     this.bytes += bytes;
   }
 
-  #count(event, more) {
-    this.counts.set(event, (this.counts.get(event) ?? 0) + more);
+  count(event, more = 1) {
+    this.counts[event] = (this.counts[event] ?? 0) + more;
+  }
+
+  lacking(events) {
+    return events.filter((event) => !this.counts[event]);
   }
 
   get missing() {
-    return REQUIRED.filter((event) => !this.counts.has(event));
+    return this.lacking(REQUIRED);
   }
 }

@@ -1,83 +1,124 @@
 // `npm run bit-exact [-- COUNT [SEED]]`: each binary against native OpenSSL. See docs/internals/bit-exactness.md.
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
-import { diff, formatReport, generateScenario } from "libssl-wasm/testing";
-import { Coverage } from "./coverage.js";
-import { binaryEngine, inCheckout, nativeEngine } from "./support.js";
+import { diff } from "libssl-wasm/testing";
+import { compare, isDamaged } from "./corpus.js";
+import { Coverage, REQUIRED, REQUIRED_EXTRAS } from "./coverage.js";
+import { blocksOf, digestOf, FOLDER, fingerprint, nameOfTraces, nativeTraces } from "./native-traces.js";
+import { binaryEngine, inCheckout } from "./support.js";
 
-const NATIVE_FOR = { "openssl.wasm": "oracle", "openssl-stock.wasm": "oracle-no-asm" };
+/** For each binary: the native build that it matches, and its share of the count. */
+const BINARIES = { "openssl.wasm": ["oracle", 1], "openssl-stock.wasm": ["oracle-no-asm", 0.1] };
+/** The code in dist/ that takes part in running a scenario. */
+const RUNS_SCENARIOS = /^(bindings|src\/(core|input|x509|verify|tls|testing\/engines\/(wasm|messages)))/;
+const MAX_FINDINGS = 20;
 
-/** Runs scenarios until `next`, which the threads of one binary share, has reached `count`. */
-async function work({ binary, count, seed, next }) {
-  const native = { ...(await nativeEngine(NATIVE_FOR[binary])), name: `build/${NATIVE_FOR[binary]}` };
-  const coverage = new Coverage();
-  const numbers = [];
-  function* scenarios() {
-    for (let number = Atomics.add(next, 0, 1); number < count; number = Atomics.add(next, 0, 1)) {
-      if (number > 0 && number % 1000 === 0) console.error(`${binary}: ${number} of ${count}`);
-      numbers.push(number);
-      yield generateScenario(`${seed}/${number}`);
+async function runBlock(native, wasm, block) {
+  const [coverage, findings] = [new Coverage(), []];
+  for (const { number, status, scenario, resolved, digest } of await native.read(block)) {
+    const ours = await Promise.resolve(resolved)
+      .then(wasm.run)
+      .catch((error) => ({ error }));
+    if (ours.error || digestOf(ours) !== digest) {
+      const { why = `only after other scenarios: ${ours.error ?? "another trace"}` } = await compare(
+        [native.engine, wasm],
+        scenario,
+      );
+      const [shrunk] = (await diff(native.engine, wasm, { scenarios: [scenario] })).differences;
+      findings.push({ number, why, scenario: shrunk?.scenario ?? scenario });
+      coverage.count("differed");
+      continue;
     }
+    coverage.add({ status, scenario, traces: [ours] });
+    coverage.count(status);
+    if (status === "agreed" && isDamaged(number)) coverage.count("agreed, with damage");
   }
-  function onResult(result) {
-    coverage.add(result);
-    if (result.status !== "agreed") console.error(`${binary}: scenario ${numbers[result.index]}: ${result.status}`);
-  }
-  const report = await diff(await binaryEngine(binary), native, { scenarios: scenarios(), maxFindings: 5, onResult });
-  await native.close();
-  for (const finding of [...report.differences, ...report.errors]) finding.index = numbers[finding.index];
-  parentPort.postMessage({ report, coverage });
+  return { ...block, coverage, findings };
 }
 
-function mergeReports(a, b) {
-  const merged = { ...a };
-  for (const key of ["ran", "agreed", "accepted", "refused"]) merged[key] = a[key] + b[key];
-  for (const key of ["differences", "unsupported", "errors"]) merged[key] = [...a[key], ...b[key]];
-  for (const key of ["verifyErrors", "alerts"])
-    merged[key] = [...new Set([...a[key], ...b[key]])].sort((x, y) => x - y);
-  return merged;
+async function work({ binary, seed }) {
+  const [native, wasm] = [await nativeTraces(BINARIES[binary][0], seed), await binaryEngine(binary)];
+  parentPort.on("message", async (block) => {
+    if (block) return parentPort.postMessage(await runBlock(native, wasm, block));
+    await native.engine.close();
+    parentPort.close();
+  });
 }
 
-function describeCoverage({ counts, records, bytes, missing }) {
-  const lines = [`identical on the wire: ${records} records, ${bytes} bytes`, "scenarios with:"];
-  for (const event of [...counts.keys()].sort()) lines.push(`${String(counts.get(event)).padStart(7)}  ${event}`);
+/** A line that a killed run left unfinished doesn't end in its bracket. */
+function readSaved(path) {
+  const lines = existsSync(path) ? readFileSync(path, "utf8").split("\n") : [];
+  return lines.filter((line) => line.endsWith('"findings":[]}')).map((line) => JSON.parse(line));
+}
+
+function describe(binary, coverage, missing) {
+  const { counts, records, bytes } = coverage;
+  const lines = [`${binary} against build/${BINARIES[binary][0]}, scenarios with:`];
+  const kinds = { "verify error": [], alert: [], reason: [] };
+  for (const event of Object.keys(counts).sort()) {
+    const kind = Object.keys(kinds).find((name) => event.startsWith(`${name} `));
+    if (kind) kinds[kind].push(event);
+    else lines.push(`${String(counts[event]).padStart(7)}  ${event}`);
+  }
+  for (const [kind, events] of Object.entries(kinds)) lines.push(`distinct ${kind}s: ${events.length}`);
+  lines.push(`identical on the wire: ${records} records, ${bytes} bytes`);
   if (missing.length > 0) lines.push(`never happened: ${missing.join(", ")}`);
   return lines.join("\n");
 }
 
 async function prove(binary, count, seed, threads) {
-  const options = { workerData: { binary, count, seed, next: new Int32Array(new SharedArrayBuffer(4)) } };
-  const start = async () => (await once(new Worker(new URL(import.meta.url), options), "message"))[0];
-  const shares = await Promise.all(Array.from({ length: threads }, start));
-  const report = shares.map((share) => share.report).reduce(mergeReports);
-  const coverage = new Coverage();
-  for (const share of shares) coverage.merge(share.coverage);
-
-  const lines = [formatReport(report), describeCoverage(coverage)];
-  for (const { index, scenario } of [...report.differences, ...report.errors]) {
-    const path = `build/${binary}-${index}.json`;
-    writeFileSync(inCheckout(path), `${JSON.stringify(scenario, null, 2)}\n`);
-    lines.push(`wrote ${path}`);
+  const code = [`dist/${binary}`, "test/diff/coverage.js"];
+  const name = fingerprint(code, RUNS_SCENARIOS, nameOfTraces(BINARIES[binary][0], seed));
+  const path = inCheckout(`${FOLDER}/${binary}-${name}.jsonl`);
+  const saved = new Map(readSaved(path).map((block) => [`${block.from}-${block.to}`, block]));
+  const [coverage, waiting] = [new Coverage(), []];
+  for (const { from, to } of blocksOf(count)) {
+    if (saved.has(`${from}-${to}`)) coverage.merge(saved.get(`${from}-${to}`).coverage);
+    else waiting.push({ from, to });
   }
-  console.log(`\n${lines.join("\n")}`);
-  // A scenario that an engine declines proves nothing, so it fails the run too.
-  return report.agreed === count && coverage.missing.length === 0;
+  const agreed = () => coverage.counts.agreed ?? 0;
+  if (agreed() > 0) console.error(`${binary}: ${agreed()} of ${count} agreed in an earlier run of the same code`);
+
+  async function thread() {
+    const worker = new Worker(new URL(import.meta.url), { workerData: { binary, seed } });
+    while (waiting.length > 0 && (coverage.counts.differed ?? 0) < MAX_FINDINGS) {
+      worker.postMessage(waiting.shift());
+      const [block] = await once(worker, "message");
+      coverage.merge(block.coverage);
+      if (block.findings.length === 0) appendFileSync(path, `\n${JSON.stringify(block)}`);
+      if (block.to % 1000 === 0) console.error(`${binary}: ${agreed()} of ${count}`);
+      for (const { number, why, scenario } of block.findings) {
+        const file = `${FOLDER}/${binary}-${number}.json`;
+        writeFileSync(inCheckout(file), `${JSON.stringify(scenario, null, 2)}\n`);
+        console.log(`${binary}: scenario ${number} differs, native first: ${why}\n  wrote ${file}`);
+      }
+    }
+    worker.postMessage(null);
+    await once(worker, "exit");
+  }
+  await Promise.all(Array.from({ length: Math.min(threads, waiting.length) }, thread));
+
+  // A short run can't be expected to meet everything.
+  const missing = count < 2000 ? [] : coverage.lacking([...REQUIRED, ...REQUIRED_EXTRAS]);
+  console.log(`\n${describe(binary, coverage, missing)}\n${binary}: ${agreed()} of ${count} scenarios are identical`);
+  return agreed() === count && missing.length === 0;
 }
 
-async function main([count = "10000", seed = "bit-exact"]) {
+async function main([count = "100000", seed = "bit-exact"]) {
   const threads = process.env.JOBS ?? String(availableParallelism());
   if (![count, threads].every((text) => /^[1-9]\d{0,8}$/.test(text))) {
     console.error("usage: [JOBS=THREADS] npm run bit-exact [-- COUNT [SEED]], with whole numbers from 1 up");
     process.exit(2);
   }
+  mkdirSync(inCheckout(FOLDER), { recursive: true });
   let proved = true;
-  for (const binary of Object.keys(NATIVE_FOR))
-    proved = (await prove(binary, Number(count), seed, Number(threads))) && proved;
+  for (const [binary, [, share]] of Object.entries(BINARIES))
+    proved = (await prove(binary, Math.ceil(count * share), seed, Number(threads))) && proved;
   const { user, system } = process.cpuUsage();
   const took = `${Math.round(process.uptime())} s, ${Math.round((user + system) / 1e6)} s of CPU besides the drivers'`;
-  console.log(`\n${proved ? `both binaries are bit-exact on ${count} scenarios` : "NOT PROVED"} (${took})`);
+  console.log(`\n${proved ? "both binaries are bit-exact on these scenarios" : "NOT PROVED"} (${took})`);
   process.exitCode = proved ? 0 : 1;
 }
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { InputError } from "../../core/errors.js";
 import type { DiffReport } from "../../testing/diff/diff.js";
-import { DIMENSIONS } from "../../testing/diff/generate.js";
+import { DIMENSIONS, EXTRA_DIMENSIONS } from "../../testing/diff/generate.js";
 import { formatReport } from "../../testing/diff/report.js";
 import { parseScenario } from "../../testing/scenario/parse.js";
 import type { Scenario } from "../../testing/scenario/types.js";
@@ -163,7 +163,7 @@ export const command: Command = {
     "Generated scenarios": {
       "count N": "How many: by default 100, or 30 after a program's named cases",
       "seed TEXT": "The same seed gives the same scenarios: 0 by default",
-      "vary WORDS": `What to vary, between commas; by default all of ${DIMENSIONS.join(", ")}`,
+      "vary WORDS": `What to vary, between commas; by default ${DIMENSIONS.join(", ")}; also ${EXTRA_DIMENSIONS.join(", ")}`,
       "skip NAMES": "A program's named cases to leave out, between commas",
     },
     Comparison: {

@@ -51,3 +51,17 @@ export function digestFor(scope: Scope, key: Ptr<"EVP_PKEY">, name: string | und
   if (!digest) throw inputRefused(sys, "digest", () => `${quote(name)} is not a digest that OpenSSL knows`);
   return digest;
 }
+
+/** Enough for SLH-DSA, whose signatures are the longest. */
+const MAX_SIGNATURE_BYTES = 50_000;
+
+export function signBytes(
+  scope: Scope,
+  key: Ptr<"EVP_PKEY">,
+  digest: string | undefined,
+  data: Uint8Array,
+): Uint8Array {
+  const signature = new Uint8Array(MAX_SIGNATURE_BYTES);
+  const length = scope.runtime.shim.shim_sign(key, digestFor(scope, key, digest), data, signature);
+  return signature.subarray(0, scope.must(length));
+}

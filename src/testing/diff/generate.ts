@@ -4,7 +4,9 @@ import { checkOptions, expect, listOf, oneOf } from "../../core/options.js";
 import type { Version } from "../../tls/types.js";
 import type { CallbackRule, DescribedCrl, Role, Scenario, SideSettings, Step } from "../scenario/types.js";
 import { ROLES } from "../trace.js";
+import { addDamage } from "./damage.js";
 import { FAULTS, type Link } from "./faults.js";
+import { addFeatures } from "./features.js";
 import { Random } from "./random.js";
 
 export const DIMENSIONS = [
@@ -19,10 +21,12 @@ export const DIMENSIONS = [
   "steps",
   "config",
 ] as const;
-export type Dimension = (typeof DIMENSIONS)[number];
+/** Few engines can run what these add, so they count only where `vary` names them. */
+export const EXTRA_DIMENSIONS = ["features", "damage"] as const;
+export type Dimension = (typeof DIMENSIONS | typeof EXTRA_DIMENSIONS)[number];
 
 export const aSeed = expect("a string or a number", (value) => typeof value === "string" || typeof value === "number");
-export const someDimensions = listOf(oneOf(...DIMENSIONS));
+export const someDimensions = listOf(oneOf(...DIMENSIONS, ...EXTRA_DIMENSIONS));
 
 const CLASSIC_KEYS = ["P-256", "P-256", "RSA-2048", "P-384", "Ed25519"];
 const GROUPS = ["X25519", "P-256", "X25519MLKEM768", "P-384", "X25519:P-256", "P-256:X25519", "X25519MLKEM768:X25519"];
@@ -194,7 +198,7 @@ export function generateScenario(
   options: { vary?: readonly Dimension[] | undefined } = {},
 ): Scenario {
   aSeed(seed, "seed");
-  const { vary = DIMENSIONS } = checkOptions(options, { vary: someDimensions });
+  const { vary = DIMENSIONS }: typeof options = checkOptions(options, { vary: someDimensions });
   const random = new Random(String(seed));
   const scenario: Scenario = { version: 1, seed: String(seed), certificates: {}, crls: {}, client: {}, server: {} };
   const varies = (dimension: Dimension, probability: number) => vary.includes(dimension) && random.chance(probability);
@@ -208,5 +212,7 @@ export function generateScenario(
   chooseConfig(draft);
   if (Object.keys(draft.crls).length > 0) scenario.crls = draft.crls;
   else delete scenario.crls;
+  if (varies("features", 0.35)) addFeatures(scenario, random, draft.version);
+  if (varies("damage", 1)) addDamage(scenario, random, draft.version);
   return scenario;
 }

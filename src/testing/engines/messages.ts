@@ -3,7 +3,7 @@ import { SSL3_RT_ALERT, SSL3_RT_CHANGE_CIPHER_SPEC, SSL3_RT_HANDSHAKE } from "..
 import { toHex } from "../../core/bytes.js";
 import type { ProtocolMessage } from "../../tls/types.js";
 import type { Role } from "../scenario/types.js";
-import type { Message, WireRecord } from "../trace.js";
+import type { Message } from "../trace.js";
 
 const HANDSHAKE_NAMES: Record<number, string> = {
   0: "HelloRequest",
@@ -18,13 +18,19 @@ const HANDSHAKE_NAMES: Record<number, string> = {
   15: "CertificateVerify",
   16: "ClientKeyExchange",
   20: "Finished",
+  22: "CertificateStatus",
   24: "KeyUpdate",
 };
 /** RFC 8446, section 4.1.3: the random of a ServerHello that is a retry request. */
 const RETRY_RANDOM = "cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c";
-const RECORD_HEADER = 5;
+export const RECORD_HEADER = 5;
 
-export function describeMessage(from: Role, { contentType, bytes }: ProtocolMessage): Message | undefined {
+export const MESSAGE_NAMES = [...Object.values(HANDSHAKE_NAMES), "HelloRetryRequest", "ChangeCipherSpec"];
+
+export function describeMessage(
+  from: Role,
+  { contentType, bytes }: Pick<ProtocolMessage, "contentType" | "bytes">,
+): Message | undefined {
   if (contentType === SSL3_RT_ALERT) return { from, type: "Alert", alert: bytes[1] };
   if (contentType === SSL3_RT_CHANGE_CIPHER_SPEC) return { from, type: "ChangeCipherSpec" };
   if (contentType !== SSL3_RT_HANDSHAKE) return undefined;
@@ -33,11 +39,11 @@ export function describeMessage(from: Role, { contentType, bytes }: ProtocolMess
   return { from, type: isRetry ? "HelloRetryRequest" : type };
 }
 
-export function splitRecords(from: Role, bytes: Uint8Array): WireRecord[] {
-  const records: WireRecord[] = [];
+export function splitRecords(bytes: Uint8Array): Uint8Array[] {
+  const records: Uint8Array[] = [];
   for (let start = 0; start < bytes.length; ) {
     const end = start + RECORD_HEADER + 256 * (bytes[start + 3] ?? 0) + (bytes[start + 4] ?? 0);
-    records.push({ from, hex: toHex(bytes.subarray(start, end)) });
+    records.push(bytes.subarray(start, end));
     start = end;
   }
   return records;

@@ -95,10 +95,15 @@ class Program {
 async function start(command: string, args: readonly string[], timeout: number) {
   const program = new Program(command, args, timeout);
   try {
-    const { protocol, name, reports } = await program.receive();
+    const { protocol, name, reports, understands } = await program.receive();
     if (protocol !== 1 || typeof name !== "string" || !Array.isArray(reports))
       throw engineError(command, 'must begin with the line { "protocol": 1, "name": "…", "reports": […] }');
-    return { program, name: printable(name), reports: expandParts(reports) };
+    return {
+      program,
+      name: printable(name),
+      reports: expandParts(reports),
+      understands: [understands ?? []].flat().map(String),
+    };
   } catch (error) {
     await program.stop();
     throw error instanceof InputError ? engineError(command, error.message, error) : error;
@@ -146,6 +151,7 @@ export async function programEngine(
   return {
     name: first.name,
     reports: first.reports,
+    understands: first.understands,
     run: (scenario) => inTurn(() => ask(scenario)),
     close: () => inTurn(stop),
   };

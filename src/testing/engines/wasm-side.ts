@@ -7,6 +7,8 @@ import type { Connection } from "../../tls/connection.js";
 import type { Context } from "../../tls/context.js";
 import { TlsError } from "../../tls/engine/tls-error.js";
 import type { ContextOptions, VerifyStore } from "../../tls/types.js";
+import { fromHex } from "../damage/change.js";
+import { Relay } from "../damage/relay.js";
 import type { CallbackRule, ResolvedSide, Role } from "../scenario/types.js";
 import type { CallbackCall, Message, SideTrace } from "../trace.js";
 import { describeMessage } from "./messages.js";
@@ -27,10 +29,29 @@ function tlsErrorOf(work: () => void): TlsError | undefined {
   }
 }
 
+function credentials(
+  role: Role,
+  { chain, key, otherIdentities, psk, ocspResponse }: ResolvedSide,
+): Partial<ContextOptions> {
+  const identities = [...(key === undefined ? [] : [{ chain, key }]), ...(otherIdentities ?? [])].map((each) => ({
+    cert: each.chain,
+    key: each.key,
+  }));
+  const shared = psk && { identity: psk.identity, key: fromHex(psk.key) };
+  const lookUp = (identity: string) => (identity === shared?.identity ? shared.key : undefined);
+  return {
+    ...(otherIdentities ? { identities } : identities[0]),
+    ...(shared && { psk: role === "client" ? shared : lookUp }),
+    ...(ocspResponse && { ocspResponse: fromHex(ocspResponse) }),
+  };
+}
+
 export class Side {
   readonly role: Role;
   readonly #settings: ResolvedSide;
   readonly #context: Context;
+  readonly #newRelay: () => Relay | undefined;
+  #relay: Relay | undefined;
   #connection: Connection | undefined;
   #connected = false;
   #failure: TlsError | undefined;
@@ -39,21 +60,31 @@ export class Side {
   #chain: string[] = [];
   #received: Uint8Array[] = [];
 
-  constructor(openssl: OpenSSL, role: Role, settings: ResolvedSide, onSent: (message: Message) => void) {
-    const { chain, key, host: _host, clientCAs, postHandshakeAuth, verify, ...shared } = settings;
-    const { mode, depth, flags, hostFlags } = verify;
+  constructor(
+    openssl: OpenSSL,
+    role: Role,
+    settings: ResolvedSide,
+    onSent: (message: Message) => void,
+    relayed = false,
+  ) {
+    const { trust, crls, minVersion, maxVersion, ciphers, ciphersuites, groups, alpn, config } = settings;
+    const { clientCAs, postHandshakeAuth, verify } = settings;
+    const { mode, depth, flags, hostFlags, ocsp } = verify;
+    this.#newRelay = () => (relayed ? new Relay(openssl.runtime, role) : undefined);
     this.role = role;
     this.#settings = settings;
     const options: ContextOptions = {
       role,
-      ...shared,
-      ...(key === undefined ? {} : { cert: chain, key }),
+      ...{ trust, crls, minVersion, maxVersion, ciphers, ciphersuites, groups, alpn, config },
+      ...credentials(role, settings),
+      onKeylog: relayed ? (line) => this.#relay?.learn(line) : undefined,
       ...(role === "client" ? { postHandshakeAuth } : { clientCAs }),
       verify: {
         mode,
         depth,
         flags,
         hostFlags: hostFlags || undefined,
+        ocsp,
         callback: (ok, store) => this.#verify(ok, store),
       },
       onMessage(message) {
@@ -66,6 +97,11 @@ export class Side {
 
   get connection(): Connection {
     return this.#connection as Connection;
+  }
+
+  /** What this connection's output goes through, in a scenario that damages messages. */
+  get relay(): Relay | undefined {
+    return this.#relay;
   }
 
   get connected(): boolean {
@@ -91,6 +127,7 @@ export class Side {
     const { host } = this.#settings;
     const clientOptions = { session, ...(host === undefined ? { dangerouslySkipHostCheck: true as const } : { host }) };
     this.#connection?.free();
+    this.#relay = this.#newRelay();
     this.#connection = this.#context.createConnection(this.role === "client" ? clientOptions : {});
   }
 

@@ -3,6 +3,8 @@ import { isBytes } from "../../../bindings/errors.js";
 import * as constants from "../../../bindings/generated/constants.js";
 import { type Check, isRecord } from "../../core/checks.js";
 import { VERSION_NAMES } from "../../tls/features/protocol.js";
+import { FIELDS } from "../damage/signed.js";
+import { MESSAGE_NAMES } from "../engines/messages.js";
 import { ROLES } from "../trace.js";
 import { readJson } from "./json.js";
 import {
@@ -23,6 +25,8 @@ import { isOnTheClock, parseTime } from "./time.js";
 import type { DescribedCertificate, Scenario, StepName } from "./types.js";
 
 const MAX_SEND_LENGTH = 2 ** 22;
+/** With these, a damaged record's length still fits its two bytes, and copies of copies stay small. */
+const [MAX_HEX_BYTES, MAX_COPIES, MAX_CHANGES] = [4096, 3, 8];
 
 export function constantValue(name: string): number {
   return (constants as Record<string, unknown>)[name] as number;
@@ -67,9 +71,28 @@ const verifyFields = {
 };
 const hostFlags = listOf(constant(/^X509_CHECK_FLAG_/, "X509_CHECK_FLAG_NO_WILDCARDS"));
 
+const hex = expect(
+  `at most ${MAX_HEX_BYTES} bytes in hex, such as "00ff"`,
+  (value) => typeof value === "string" && value.length <= 2 * MAX_HEX_BYTES && /^([\da-f]{2})*$/i.test(value),
+);
+
+function changes(target: Record<string, Check>, required: string[]): Check {
+  const bytes = { contents: hex, append: hex, at: anInteger(-(2 ** 31)), write: hex, xor: hex, cut: aBoolean };
+  const framing = { tag: anInteger(0, 255), length: hex, copies: anInteger(0, MAX_COPIES) };
+  const list = listOf(object({ ...target, ...bytes, ...framing }, required));
+  return (value, path) => {
+    list(value, path);
+    if ((value as unknown[]).length > MAX_CHANGES) fail(path, `has more than ${MAX_CHANGES} changes`);
+  };
+}
+
+const derDamage = (kind: keyof typeof FIELDS) =>
+  changes({ field: oneOf(...FIELDS[kind]), element: anInteger(0) }, ["field"]);
+const messageDamage = changes({ from: role, message: oneOf(...MESSAGE_NAMES), late: aBoolean }, ["from", "message"]);
+
 const STEP_FIELDS: Record<StepName, Record<string, Check>> = {
   handshake: {},
-  send: { by: role, text, repeat: anInteger(1, MAX_SEND_LENGTH) },
+  send: { by: role, text, repeat: anInteger(1, MAX_SEND_LENGTH), updateKeys: oneOf("own", "both") },
   requestCertificate: {},
   renegotiate: { by: role },
   resume: { afterSeconds: anInteger(0) },
@@ -80,7 +103,7 @@ const step: Check = (value, path) => {
   const name = oneOf(...Object.keys(STEP_FIELDS));
   if (!isRecord(value)) return name(value, path);
   name(value.do, `${path}.do`);
-  object({ do: name, ...STEP_FIELDS[value.do as StepName] })(value, path);
+  object({ do: name, ...STEP_FIELDS[value.do as StepName], damage: messageDamage })(value, path);
 };
 
 function givenOrDescribed(given: Check, described: Check): Check {
@@ -97,6 +120,7 @@ function nameIn(table: unknown, tableName: string): Check {
 function scenarioShape(scenario: Record<string, unknown>): Check {
   const name = nameIn(scenario.certificates, "certificates");
   const names = listOf(name);
+  const extensions = mapOf(orNull(text));
   const certificate = object({
     issuer: name,
     ca: aBoolean,
@@ -106,12 +130,28 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     notBefore: time,
     notAfter: time,
     digest: text,
-    extensions: mapOf(orNull(text)),
+    extensions,
     badSignature: aBoolean,
+    damage: derDamage("certificate"),
   });
-  const crl = object({ issuer: name, revoked: names, thisUpdate: time, nextUpdate: time }, ["issuer"]);
+  const crl = object(
+    { issuer: name, revoked: names, thisUpdate: time, nextUpdate: time, extensions, damage: derDamage("crl") },
+    ["issuer"],
+  );
+  const ocspResponse = object(
+    {
+      certificate: name,
+      status: oneOf("good", "revoked", "unknown"),
+      signer: name,
+      thisUpdate: time,
+      nextUpdate: orNull(time),
+      damage: derDamage("ocsp"),
+    },
+    ["certificate"],
+  );
   const side: Record<string, Check> = {
     cert: (value, path) => (Array.isArray(value) ? names : name)(value, path),
+    otherIdentities: names,
     trust: names,
     crls: listOf(nameIn(scenario.crls, "crls")),
     verify: object(verifyFields),
@@ -122,6 +162,7 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     groups: text,
     alpn: listOf(text),
     config: mapOf(text),
+    psk: object({ identity: text, key: hex }, ["identity", "key"]),
   };
   const fields = {
     version: () => {},
@@ -132,11 +173,11 @@ function scenarioShape(scenario: Record<string, unknown>): Check {
     crls: mapOf(givenOrDescribed(object({ pem: text }, ["pem"]), crl)),
     client: object({
       ...side,
-      verify: object({ ...verifyFields, hostFlags }),
+      verify: object({ ...verifyFields, hostFlags, ocsp: oneOf("request", "require") }),
       host: orNull(text),
       postHandshakeAuth: aBoolean,
     }),
-    server: object({ ...side, clientCAs: names }),
+    server: object({ ...side, clientCAs: names, ocspResponse }),
     steps: listOf(step),
   };
   return object(fields, ["client", "server"]);
@@ -161,11 +202,19 @@ function checkCertificates({ certificates = {}, crls = {}, client, server }: Sce
     if ("pem" in crl) continue;
     for (const used of [crl.issuer, ...(crl.revoked ?? [])]) needDescribed(used, member("scenario.crls", name));
   }
+  for (const field of ["certificate", "signer"] as const)
+    needDescribed(server.ocspResponse?.[field], `scenario.server.ocspResponse.${field}`);
+  const needKey = (name: string | undefined, path: string) => {
+    const leaf = name === undefined ? undefined : certificates[name];
+    if (leaf && "pem" in leaf && leaf.key === undefined) fail(path, `names ${quote(name)}, which has no "key"`);
+  };
   for (const [sideName, side] of Object.entries({ client, server })) {
     const [name] = [side.cert ?? []].flat();
-    const leaf = name === undefined ? undefined : certificates[name];
-    if (leaf && "pem" in leaf && leaf.key === undefined)
-      fail(`scenario.${sideName}.cert`, `names ${quote(name)}, which has no "key"`);
+    needKey(name, `scenario.${sideName}.cert`);
+    for (const other of side.otherIdentities ?? []) {
+      if (name === undefined) fail(`scenario.${sideName}.otherIdentities`, 'needs a first one in "cert"');
+      needKey(other, `scenario.${sideName}.otherIdentities`);
+    }
   }
 }
 

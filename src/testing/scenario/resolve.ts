@@ -4,7 +4,7 @@ import { InputError } from "../../core/errors.js";
 import { withCrlChecks } from "../../verify/trust.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { parseHost } from "../../x509/host.js";
-import type { MadeCertificate, Materials } from "./materials.js";
+import type { MadeCertificate, Material, Materials } from "./materials.js";
 import { constantValue } from "./parse.js";
 import { fail, member } from "./shape.js";
 import { END_OF_9999, parseTime } from "./time.js";
@@ -13,10 +13,12 @@ import type {
   ClientSettings,
   DescribedCertificate,
   DescribedCrl,
+  DescribedOcspResponse,
   GivenCertificate,
   GivenCrl,
   ResolvedScenario,
   ResolvedSide,
+  ResolvedStep,
   Role,
   Scenario,
   ServerSettings,
@@ -55,9 +57,9 @@ function resolveRule({ when: { error, ...when } = {}, setError, ...rule }: Callb
   };
 }
 
-function resolveStep(written: Step | StepName): Required<Step> {
+function resolveStep(written: Step | StepName): ResolvedStep {
   const step = typeof written === "string" ? { do: written } : written;
-  return { do: step.do, ...STEP_DEFAULTS[step.do], ...(step as object) } as Required<Step>;
+  return { do: step.do, ...STEP_DEFAULTS[step.do], ...(step as object) } as ResolvedStep;
 }
 
 class Resolution {
@@ -89,8 +91,21 @@ class Resolution {
       this.materials.certificate(name, { ...described, ca }, issuer),
     );
     this.#made.set(name, made);
-    this.#edges.push(...made.dates.map(seconds));
+    this.#noteDates(made);
     return made;
+  }
+
+  /** Where dates may be damaged, no time but the scenario's is known to give the same result. */
+  #noteDates({ dates }: Material): void {
+    this.#edges.push(...(dates?.map(seconds) ?? [this.#time]));
+  }
+
+  #ocspResponse(described: DescribedOcspResponse): string {
+    const { certificate, signer } = described;
+    const { issuer = certificate } = this.#entry(certificate) as DescribedCertificate;
+    const made = { subject: this.#make(certificate), issuer: this.#make(issuer), signer: this.#make(signer ?? issuer) };
+    this.#edges.push(this.#time);
+    return at("scenario.server.ocspResponse", () => this.materials.ocspResponse(described, made));
   }
 
   #certificates(names: string[] = [], write = ({ pem }: Certificate) => pem): string[] {
@@ -115,9 +130,9 @@ class Resolution {
       return at(`${path}.pem`, () => this.materials.givenCrls(entry.pem));
     }
     const revoked = (entry.revoked ?? []).map((each) => this.#make(each));
-    const { pem, dates } = at(path, () => this.materials.crl(entry, this.#make(entry.issuer), revoked));
-    this.#edges.push(...dates.map(seconds));
-    return [pem];
+    const made = at(path, () => this.materials.crl(entry, this.#make(entry.issuer), revoked));
+    this.#noteDates(made);
+    return [made.pem];
   }
 
   /** This name, and those of its issuers below the root. */
@@ -127,7 +142,7 @@ class Resolution {
     return [name, ...(issuer !== undefined && issuerOf(issuer) !== undefined ? this.#withIntermediates(issuer) : [])];
   }
 
-  #key(name: string): string | undefined {
+  #key(name: string): string {
     const entry = this.#entry(name);
     if (!("pem" in entry)) return this.#make(name).issued.key;
     return at(`${member("scenario.certificates", name)}.key`, () => this.materials.givenKey(entry.key ?? ""));
@@ -135,13 +150,20 @@ class Resolution {
 
   #side(role: Role): ResolvedSide {
     const settings: ClientSettings & ServerSettings = this.scenario[role];
-    const { cert = [], trust, crls = [], clientCAs, verify = {}, host = "localhost", ...rest } = settings;
+    const { cert = [], otherIdentities = [], trust, crls = [], clientCAs, ocspResponse, ...others } = settings;
+    const { verify = {}, host = "localhost", ...rest } = others;
+    const identity = (name: string) => ({
+      chain: this.#certificates(this.#withIntermediates(name)),
+      key: this.#key(name),
+    });
     const sent = typeof cert === "string" ? this.#withIntermediates(cert) : cert;
     const defaultMode = role === "client" ? SSL_VERIFY_PEER : SSL_VERIFY_NONE;
     const flags = withCrlChecks(joinFlags(verify.flags), crls.length > 0);
     return {
       chain: this.#certificates(sent),
       key: sent[0] === undefined ? undefined : this.#key(sent[0]),
+      otherIdentities: otherIdentities.length > 0 ? otherIdentities.map(identity) : undefined,
+      ocspResponse: ocspResponse && this.#ocspResponse(ocspResponse),
       trust: this.#certificates(trust, (certificate) => certificate.pemWithTrustSettings),
       crls: crls.flatMap((name) => this.#crls(name)),
       clientCAs: this.#certificates(clientCAs),
@@ -153,6 +175,7 @@ class Resolution {
         depth: verify.depth,
         flags,
         hostFlags: joinFlags(verify.hostFlags),
+        ocsp: verify.ocsp,
         callback: (verify.callback ?? []).map(resolveRule),
       },
     };

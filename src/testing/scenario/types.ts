@@ -18,7 +18,7 @@ export interface Scenario {
   client: ClientSettings;
   server: ServerSettings;
   /** By default one handshake. */
-  steps?: (Step | StepName)[];
+  steps?: (WrittenStep | StepName)[];
 }
 
 /** A scenario, its JSON text, or the bytes of its file. */
@@ -40,6 +40,56 @@ export interface DescribedCertificate {
   extensions?: Record<string, string | null>;
   /** Flips one bit of the signature. */
   badSignature?: boolean;
+  /** Changes to the signed part, which is then signed again. */
+  damage?: DerDamage[];
+}
+
+/** A change to a DER element or a handshake message. Bytes are in hex, and the fields take effect in this order. */
+export interface Change {
+  /** Replaces the contents. */
+  contents?: string;
+  append?: string;
+  /** The place for `write`, `xor` and `cut`, modulo the length of the contents. So -1 is the last byte. */
+  at?: number;
+  write?: string;
+  xor?: string;
+  /** Drops the contents from `at` on. */
+  cut?: boolean;
+  /** Replaces the element's tag, or the message's type. */
+  tag?: number;
+  /** Stands in place of the true length. */
+  length?: string;
+  /** 0 leaves it out, and 2 repeats it. */
+  copies?: number;
+}
+
+export interface DerDamage extends Change {
+  /** A member of the signed part, such as "validity". */
+  field: string;
+  /** Which element of the field, in the order in which they begin and modulo their number. 0 is the whole field. */
+  element?: number;
+}
+
+/** It meets the first such message of its step. */
+export interface MessageDamage extends Change {
+  from: Role;
+  /** Its name in a trace, such as "ServerHello". */
+  message: string;
+  /** Delivers it after the next record of its flight. */
+  late?: boolean;
+}
+
+export type OcspStatus = "good" | "revoked" | "unknown";
+
+export interface DescribedOcspResponse {
+  certificate: string;
+  status?: OcspStatus;
+  /** By default the certificate's issuer. */
+  signer?: string;
+  thisUpdate?: string;
+  /** `null` leaves it out. */
+  nextUpdate?: string | null;
+  damage?: DerDamage[];
 }
 
 export interface GivenCertificate {
@@ -54,6 +104,8 @@ export interface DescribedCrl {
   revoked?: string[];
   thisUpdate?: string;
   nextUpdate?: string;
+  extensions?: Record<string, string | null>;
+  damage?: DerDamage[];
 }
 
 export interface GivenCrl {
@@ -70,11 +122,15 @@ export interface ProtocolSettings {
   alpn?: string[];
   /** `SSL_CONF_cmd` commands. */
   config?: Record<string, string>;
+  /** The key is in hex. A server knows this identity and no other. */
+  psk?: { identity: string; key: string };
 }
 
 export interface SideSettings extends ProtocolSettings {
   /** A name sends that certificate with its intermediates. A list sends exactly those, and the first is the leaf. */
   cert?: string | string[];
+  /** Beside `cert`: certificates with other types of key, each with its intermediates. */
+  otherIdentities?: string[];
   trust?: string[];
   crls?: string[];
   verify?: {
@@ -85,6 +141,7 @@ export interface SideSettings extends ProtocolSettings {
     flags?: string[];
     /** Names such as "X509_CHECK_FLAG_NO_WILDCARDS". */
     hostFlags?: string[];
+    ocsp?: "request" | "require";
     callback?: CallbackRule[];
   };
 }
@@ -97,6 +154,7 @@ export interface ClientSettings extends SideSettings {
 
 export interface ServerSettings extends SideSettings {
   clientCAs?: string[];
+  ocspResponse?: DescribedOcspResponse;
 }
 
 /** The first rule that matches a call decides it. Where none does, the callback returns `preverifyOk`. */
@@ -114,6 +172,16 @@ export type Step =
   | { do: "resume"; afterSeconds?: number }
   | { do: "close"; by?: Role };
 
+interface StepAdditions {
+  /** For "send" in TLS 1.3: first replaces the sender's keys, and with "both" asks the peer to do so too. */
+  updateKeys?: "own" | "both";
+  damage?: MessageDamage[];
+}
+
+/** `Step` is kept as it was released, because programs build on `Required<Step>`. */
+export type WrittenStep = Step & StepAdditions;
+export type ResolvedStep = Required<Step> & StepAdditions;
+
 export type StepName = Step["do"];
 
 /** What an engine gets: PEM in place of names, numbers in place of constants, and every default filled in. */
@@ -125,17 +193,27 @@ export interface ResolvedScenario {
   seed: string;
   client: ResolvedSide;
   server: ResolvedSide;
-  steps: Required<Step>[];
+  steps: ResolvedStep[];
 }
 
 export interface ResolvedSide extends ProtocolSettings {
   /** What it sends, leaf first, one certificate an item. */
   chain: string[];
   key?: string;
+  otherIdentities?: { chain: string[]; key: string }[];
+  /** DER, in hex. */
+  ocspResponse?: string;
   trust: string[];
   crls: string[];
   clientCAs: string[];
   host?: string;
   postHandshakeAuth: boolean;
-  verify: { mode: number; depth?: number; flags: number; hostFlags: number; callback: CallbackRule<number>[] };
+  verify: {
+    mode: number;
+    depth?: number;
+    flags: number;
+    hostFlags: number;
+    ocsp?: "request" | "require";
+    callback: CallbackRule<number>[];
+  };
 }
