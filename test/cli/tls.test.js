@@ -287,6 +287,7 @@ test("a mistake in connect's flags is named before anything is sent", async () =
     [`${address} -verify_mode none,peer`, /can't be combined/],
     [`${address} -verify_depth x`, /whole number/],
     [`${address} -servername=`, /-servername/],
+    [`${address} -servername shop:orders`, /-servername .*add -verify_mode none/],
     [`${address} -tls1_2 -tls1_3`, /Cannot use -tls1_2 with -tls1_3/],
     [`${address} -min_protocol 1.2`, /-min_protocol 1\.2: must be one of/],
     [`${address} -cipher nonsense`, /-cipher nonsense/],

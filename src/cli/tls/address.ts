@@ -10,12 +10,12 @@ export interface Address {
 export const addressText = ({ host, port }: Address): string => `${host.includes(":") ? `[${host}]` : host}:${port}`;
 
 /** A host as the library reads it. `label` begins the message of an error. */
-export function hostOf(text: string, label: string): string {
+export function hostOf(text: string, label: string, cure = ""): string {
   try {
     // The interface of a link-local address is needed to reach it.
     return parseHost(text).name + (/:.*(%[^\]]+)\]?$/.exec(text)?.[1] ?? "");
   } catch (error) {
-    throw error instanceof InputError ? new UsageError(error.message.replace(/^host:/, label)) : error;
+    throw error instanceof InputError ? new UsageError(error.message.replace(/^host:/, label) + cure) : error;
   }
 }
 

@@ -86,8 +86,9 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const address = readAddress(args);
   const servername = args.get("servername");
   const mode = readMode(args, ["none", "peer"]) ?? C.SSL_VERIFY_PEER;
+  const cure = servername?.includes(":") ? ": to send it without checking it, add -verify_mode none" : "";
   const onlySent = mode === C.SSL_VERIFY_NONE && servername?.includes(":");
-  const host = servername === undefined || onlySent ? address.host : hostOf(servername, "-servername");
+  const host = servername === undefined || onlySent ? address.host : hostOf(servername, "-servername", cure);
   const psk = readPsk(args);
   const ocsp = args.has("ocsp_check_leaf") ? "require" : args.has("status") ? "request" : undefined;
   const openssl = await startOpenSSL(args);
