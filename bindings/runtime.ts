@@ -45,7 +45,7 @@ const MAX_MEMORY = 2 ** 31;
 export function prepareRuntime(
   options: RuntimeOptions,
 ): [WebAssembly.Imports, (instance: WebAssembly.Instance) => Runtime] {
-  const { now = () => Date.now(), insecureSeed, maxMemory = MAX_MEMORY, files = {} } = options;
+  const { now = () => Date.now(), insecureSeed, maxMemory = MAX_MEMORY, allocationBudget, files = {} } = options;
   const boundary = new Boundary();
   const owners = new Owners();
   const ciphertextSinks: Runtime["ciphertextSinks"] = new Map();
@@ -75,17 +75,7 @@ export function prepareRuntime(
     const counter = shim.shim_failure_counter() as number;
     const failedAllocations = (): number => heap.data.getUint32(counter, true);
     const sys = completeSys(generated, shim, heap, owners);
-    return {
-      sys,
-      shim,
-      heap,
-      boundary,
-      owners,
-      now,
-      failedAllocations,
-      allocationBudget: options.allocationBudget,
-      ciphertextSinks,
-    };
+    return { sys, shim, heap, boundary, owners, now, failedAllocations, allocationBudget, ciphertextSinks };
   }
 
   return [{ host }, start];

@@ -1,19 +1,6 @@
-import type { Connection } from "../tls/connection.js";
+import { type Connection, PLAIN_FACTS } from "../tls/connection.js";
 import { certificatesOf } from "../x509/certificate.js";
 
-const PLAIN_FACTS = [
-  "authenticated",
-  "verifyResult",
-  "protocol",
-  "cipher",
-  "group",
-  "alpn",
-  "servername",
-  "resumed",
-  "session",
-  "pskIdentity",
-  "ocspResponse",
-] as const;
 const FACTS = [...PLAIN_FACTS, "peerCertificate", "peerChain", "verifiedChain"] as const;
 type Fact = (typeof FACTS)[number];
 

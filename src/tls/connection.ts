@@ -61,20 +61,10 @@ export interface Watcher {
   onSession?(session: Uint8Array): void;
 }
 
-/** What a retired connection still tells, besides the peer's certificates. */
-const FACTS = [
-  ...(["verifyMode", "verifyDepth", "verifyResult", "authenticated", "awaitingCertificate", "peerClosed"] as const),
-  ...([
-    "protocol",
-    "cipher",
-    "group",
-    "alpn",
-    "servername",
-    "resumed",
-    "session",
-    "pskIdentity",
-    "ocspResponse",
-  ] as const),
+/** What a connection knows of its handshake, besides the peer's certificates. It outlasts the connection of a stream. */
+export const PLAIN_FACTS = [
+  ...(["authenticated", "verifyResult", "protocol", "cipher", "group", "alpn"] as const),
+  ...(["servername", "resumed", "session", "pskIdentity", "ocspResponse"] as const),
 ];
 
 /** HKDF can expand to 255 blocks; TLS 1.2's function has no bound of its own. */
@@ -134,7 +124,8 @@ export class Connection implements VerifySettings, Disposable {
     if (!driver) return;
     try {
       connection.#lastCredentials = { value: driver.peer.proven };
-      for (const fact of FACTS) Object.defineProperty(connection, fact, { value: connection[fact] });
+      for (const fact of ["verifyMode", "verifyDepth", "awaitingCertificate", "peerClosed", ...PLAIN_FACTS] as const)
+        Object.defineProperty(connection, fact, { value: connection[fact] });
     } catch {
       // Without memory, or on a dead instance, there is nothing more to keep.
     }
@@ -414,16 +405,9 @@ export class Connection implements VerifySettings, Disposable {
       throw invalidState("can't export keying material during a handshake");
     }
     const material = new Uint8Array(length);
+    const { shim } = link.runtime;
     apiCall(link.runtime, (scope) =>
-      scope.must(
-        link.runtime.shim.shim_export_keying_material(
-          link.ssl,
-          material,
-          toUtf8(label),
-          context ?? null,
-          context ? 1 : 0,
-        ),
-      ),
+      scope.must(shim.shim_export_keying_material(link.ssl, material, toUtf8(label), context ?? null, context ? 1 : 0)),
     );
     return material;
   }

@@ -100,43 +100,37 @@ function mayBeTls([first = SSL3_RT_APPLICATION_DATA]: Uint8Array): boolean {
   return (first >= SSL3_RT_CHANGE_CIPHER_SPEC && first <= SSL3_RT_APPLICATION_DATA) || first >= 0x80;
 }
 
-const lacksCertificate = ({ runtime: { sys }, ssl }: Link): boolean =>
-  sys.SSL_is_server(ssl) === 1 && !sys.SSL_CTX_get0_certificate(sys.SSL_get_SSL_CTX(ssl));
-
 /** How a handshake ends when this side has no key that the peer would accept. */
 const NO_SIGNATURE = /NO_SHARED_CIPHER|NO_SUITABLE_SIGNATURE|ALERT_(HANDSHAKE_FAILURE|CERTIFICATE_REQUIRED)/;
 
 export function protocolError({ link, settings }: Endpoint, established: boolean): TlsError {
-  const code = codeOf(link.errors);
+  const { sys, shim } = link.runtime;
+  const [code, ctx, isServer] = [codeOf(link.errors), sys.SSL_get_SSL_CTX(link.ssl), settings.role === "server"];
+  const lacksCertificate = isServer && !sys.SSL_CTX_get0_certificate(ctx);
   const ofFeature = established ? undefined : settings.get(ADVICE)?.[code];
   let message = causeOf(link.errors);
   if (link.alertReceived !== undefined) {
     message = `the peer ended the connection: ${link.errors[0]?.entry.reason ?? "fatal alert"} (alert ${link.alertReceived})`;
   } else if (!mayBeTls(link.opening)) {
     message = `the peer isn't speaking TLS: it began with ${quote(fromUtf8(link.opening))} (${message})`;
-  } else if (
-    /^SSL_R_NO_(SHARED_CIPHER|SUITABLE_SIGNATURE_ALGORITHM)$/.test(code) &&
-    lacksCertificate(link) &&
-    !ofFeature
-  ) {
+  } else if (/^SSL_R_NO_(SHARED_CIPHER|SUITABLE_SIGNATURE_ALGORITHM)$/.test(code) && lacksCertificate && !ofFeature) {
     message += ": the server has no certificate; give its context cert and key";
   } else if (code === "SSL_R_UNEXPECTED_EOF_WHILE_READING") {
     message += established
       ? ": the transport ended without close_notify, so the data may be truncated"
       : ": the transport ended during the handshake";
-  } else if (code === "SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE" && !link.runtime.sys.SSL_is_server(link.ssl)) {
+  } else if (code === "SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE" && !isServer) {
     message += ": the server picked an anonymous suite, so it could be anyone; add :!aNULL to ciphers to offer none";
   } else if (code === "SSL_R_NO_PROTOCOLS_AVAILABLE") {
     message += ": the settings leave no version to use; below TLS 1.2, ciphers needs @SECLEVEL=0";
   } else if (code === "SSL_R_NO_RENEGOTIATION") {
     message += ": the peer declined";
-    if (!link.runtime.sys.SSL_is_server(link.ssl))
-      message += "; OpenSSL's servers do, without the option ClientRenegotiation";
+    if (!isServer) message += "; OpenSSL's servers do, without the option ClientRenegotiation";
   }
-  if (NO_SIGNATURE.test(code) && link.runtime.shim.shim_passed_over_external_key(link.ssl))
+  if (NO_SIGNATURE.test(code) && shim.shim_passed_over_external_key(link.ssl))
     message += `: the CryptoKey or Signer wasn't used; it needs TLS 1.2 or later, a suite with ECDHE or DHE, and a peer that accepts one of its schemes`;
   // A side that stops short of TLS 1.3 may be the older one itself.
-  const newest = link.runtime.sys.SSL_CTX_get_max_proto_version(link.runtime.sys.SSL_get_SSL_CTX(link.ssl));
+  const newest = sys.SSL_CTX_get_max_proto_version(ctx);
   const mayBeOurs = code === "SSL_R_TLSV1_ALERT_PROTOCOL_VERSION" && newest !== 0 && newest < TLS1_3_VERSION;
   const advice = ofFeature ?? (!mayBeOurs && OLD_PEER_HINTS[code]);
   return tlsError(link, code, advice ? `${message}: ${advice}` : message);

@@ -78,14 +78,10 @@ export class Approval {
   }
 
   ask(credentials: Credentials | undefined, then: (approved: boolean) => void): void {
-    const { runtime, tasks, settings, owner } = this.endpoint;
+    const { runtime, tasks, settings, owner, peer } = this.endpoint;
     const [chain, error] = [bestChain(credentials), credentials?.error ?? X509_V_OK];
     const errorString = runtime.sys.X509_verify_cert_error_string(error) ?? "";
-    const verdict = {
-      verified: credentials ? isVerified(credentials) : this.endpoint.peer.verified,
-      error,
-      errorString,
-    };
+    const verdict = { verified: credentials ? isVerified(credentials) : peer.verified, error, errorString };
     const known = this.#answer && sameChain(this.#answer.chain, chain) ? this.#answer.approved : undefined;
     tasks.ask(
       () => known ?? settings.get(approvalOptions.approve)?.(certificatesOf(chain), owner, verdict),

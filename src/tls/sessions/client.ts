@@ -4,7 +4,6 @@ import { toUtf8 } from "../../../bindings/heap.js";
 import type { Ptr } from "../../../bindings/types.js";
 import { withinBudget } from "../../core/allocation.js";
 import { sameBytes, sha256, toHex } from "../../core/bytes.js";
-
 import { apiCall, type Scope, scoped } from "../../core/scope.js";
 import { newStoreContext } from "../../verify/verification.js";
 import type { Connection } from "../connection.js";
@@ -105,8 +104,9 @@ export class ClientSessions {
       : milestone === "finished" && (this.#gotTicket || !link.resumed);
     if (milestone === "finished") this.#offered = false;
     this.#gotTicket = milestone === "ticket";
-    const session = isNew && this.#granted && scoped(link.runtime, (scope) => this.#encodeCurrent(scope));
-    if (session && Number(this.#granted?.push(session)) > MAX_NEW_SESSIONS) this.#granted?.shift();
+    if (!isNew || !this.#granted) return;
+    const session = scoped(link.runtime, (scope) => this.#encodeCurrent(scope));
+    if (session) this.#granted = [...this.#granted, session].slice(-MAX_NEW_SESSIONS);
   }
 
   /** The sessions that have come since the last call. The first call starts the collecting. */

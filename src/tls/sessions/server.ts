@@ -46,11 +46,8 @@ const NEVER_ACCEPTED = toUtf8("never resumed");
 export function digestTrust({ scope, sys, keep }: Setup, { anchors, crls }: Trust): void {
   const encodings = [...anchors.map((x509) => sys.i2d_X509_AUX(x509)), ...crls.map((crl) => sys.i2d_X509_CRL(crl))];
   keep(TRUST_DIGEST, toHex(sha256(scope, concat(encodings.map((der) => sha256(scope, scope.must(der)))))));
-  const nextUpdates = crls.flatMap((crl) => sys.X509_CRL_get0_nextUpdate(crl) ?? []);
-  keep(
-    CRL_ENDS,
-    nextUpdates.map((time) => timeOf(scope, time)),
-  );
+  const ends = crls.flatMap((crl) => sys.X509_CRL_get0_nextUpdate(crl) ?? []).map((time) => timeOf(scope, time));
+  keep(CRL_ENDS, ends);
 }
 
 /** Before OpenSSL looks for a session. It resumes only one that was made under the same id context. */
