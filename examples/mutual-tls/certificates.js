@@ -11,6 +11,7 @@ function save(name, { cert, key }) {
 }
 
 writeFileSync("ca.pem", ca.pem);
-save("server", ca.leaf("localhost"));
+save("server", ca.leaf("localhost", { altNames: ["localhost", "127.0.0.1"] }));
+save("client", ca.leaf("client"));
 save("alice", ca.leaf("alice"));
 save("mallory", pki.root("Another CA").leaf("mallory"));
