@@ -5,6 +5,7 @@ import { once } from "node:events";
 import { syncBuiltinESMExports } from "node:module";
 import net from "node:net";
 import native from "node:tls";
+import { X509_V_FLAG_EXTENDED_CRL_SUPPORT } from "libssl-wasm";
 import { connect as connectStrictly } from "libssl-wasm/node";
 import ours from "libssl-wasm/tls";
 import { after, test } from "../support/harness.js";
@@ -99,10 +100,23 @@ test("a client signs with a CryptoKey, and answers a later certificate request",
   assert.equal(socket.authorized, true);
 });
 
+test("verify.flags lets a CRL that covers only some reasons take effect, in both roles", async () => {
+  const extensions = { issuingDistributionPoint: "critical,onlysomereasons:keyCompromise" };
+  const verify = { flags: X509_V_FLAG_EXTENDED_CRL_SUPPORT };
+  const crl = [root.crl(), intermediate.crl(), intermediate.crl({ revoked: [serverLeaf], extensions })];
+  const server = await serving(ours, { ...SERVER, requestCert: true, crl, verify });
+  assert.equal(await ping(dial(native, server, CLIENT)), "ping");
+  assert.notEqual(await ping(dial(native, server, SERVER)), "ping");
+  const plainCrl = [root.crl(), intermediate.crl({ revoked: [serverLeaf] })];
+  const expected = await ping(dial(native, server, { ...CLIENT, crl: plainCrl }));
+  assert.equal(await ping(dial(ours, server, { ...CLIENT, crl, verify })), expected);
+});
+
 test("setSecureContext and addContext keep the server's verify", async () => {
   const verify = { approve: ([leaf]) => leaf.commonName === "client" };
   const server = await serving(ours, { ...SERVER, requestCert: true, verify });
   server.setSecureContext(SERVER);
+  server.setSecureContext({ ...SERVER, verify: { depth: 2, approve: undefined } });
   server.addContext("localhost", SERVER);
   for (const servername of [undefined, "localhost"]) {
     assert.equal(await ping(dial(native, server, { ...CLIENT, servername })), "ping");

@@ -160,11 +160,17 @@ export class Contexts {
   /** @internal */
   check(): void {
     const { verify } = policyFor("client", { requestCert: true, rejectUnauthorized: true }, undefined);
-    this.for({ role: "client", verify, postHandshakeAuth: undefined });
+    // The flags decide which CRLs can be used.
+    const flags = this.own.verify?.flags;
+    this.for({ role: "client", verify: flags ? { ...verify, flags } : verify, postHandshakeAuth: undefined });
   }
 
   #change(credentials: Partial<Credentials>, protocol: Partial<Protocol> = {}): void {
-    const changed = new Contexts({ ...this.#credentials, ...credentials }, { ...this.#protocol, ...protocol }, {});
+    const changed = new Contexts(
+      { ...this.#credentials, ...credentials },
+      { ...this.#protocol, ...protocol },
+      this.own,
+    );
     changed.check();
     [this.#credentials, this.#protocol] = [changed.#credentials, changed.#protocol];
     [this.#made, this.#underServers] = [changed.#made, new WeakMap()];

@@ -4,6 +4,8 @@ import { EventEmitter } from "node:events";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import type node from "node:tls";
+import { checkOptions } from "../../core/options.js";
+import { verifySchema } from "../../tls/options.js";
 import { accept } from "../accept.js";
 import { convertALPNProtocols } from "./alpn.js";
 import { replaceable } from "./connect.js";
@@ -103,7 +105,11 @@ const methods = {
   setSecureContext(this: Members, options: SecureContextOptions): void {
     const state = this[STATE];
     ofType("object", "options", options);
-    const { verify = state.contexts?.own.verify, postHandshakeAuth = state.contexts?.own.postHandshakeAuth } = options;
+    const old = state.contexts?.own;
+    const { postHandshakeAuth = old?.postHandshakeAuth } = options;
+    const verify = options.verify
+      ? { ...old?.verify, ...checkOptions(options.verify, verifySchema, "verify") }
+      : old?.verify;
     const sessionIdContext =
       options.sessionIdContext || createHash("sha1").update(process.argv.join(" ")).digest("hex").slice(0, 32);
     const all = {
