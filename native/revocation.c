@@ -44,14 +44,24 @@ static int extends(const X509_CRL *delta, const X509_CRL *base)
         && ASN1_INTEGER_cmp(delta->crl_number, base->crl_number) > 0;
 }
 
-/* By a later complete CRL that has begun at `time`, which is now if NULL. */
-static int is_superseded(const X509_CRL *crl, const STACK_OF(X509_CRL) *all, time_t *time)
+static int is_signed_by(X509_CRL *crl, const X509 *signer)
+{
+    int ok;
+
+    ERR_set_mark();
+    ok = X509_get0_pubkey(signer) != NULL && X509_CRL_verify(crl, X509_get0_pubkey(signer)) > 0;
+    ERR_pop_to_mark();
+    return ok;
+}
+
+/* By a later complete CRL that has begun at `time`, which is now if NULL, and is by `signer` if that is known. */
+static int is_superseded(const X509_CRL *crl, const STACK_OF(X509_CRL) *all, time_t *time, const X509 *signer)
 {
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
-        const X509_CRL *other = sk_X509_CRL_value(all, i);
+        X509_CRL *other = sk_X509_CRL_value(all, i);
 
         if (!is_delta(other) && same_series(other, crl) && age_order(other, crl) > 0
-            && X509_cmp_time(X509_CRL_get0_lastUpdate(other), time) < 0)
+            && X509_cmp_time(X509_CRL_get0_lastUpdate(other), time) < 0 && (signer == NULL || is_signed_by(other, signer)))
             return 1;
     }
     return 0;
@@ -99,8 +109,8 @@ static STACK_OF(X509_CRL) *no_other_crls(const X509_STORE_CTX *ctx, const X509_N
     return NULL;
 }
 
-/* The error for the certificate at `depth`, if `series` were all the CRLs that there are. */
-static int error_by(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int depth)
+/* The error for the certificate at `depth`, if `series` were all the CRLs that there are. It may find their signer. */
+static int error_by(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int depth, X509 **signer)
 {
     /* The answer can only refuse, so these flags let nobody in. */
     const unsigned long widest = X509_V_FLAG_EXTENDED_CRL_SUPPORT | X509_V_FLAG_IGNORE_CRITICAL;
@@ -124,6 +134,7 @@ static int error_by(STACK_OF(X509_CRL) *series, const X509_STORE_CTX *ctx, int d
     ERR_set_mark();
     check_revocation(&probe);
     ERR_pop_to_mark();
+    *signer = probe.current_issuer;
     X509_VERIFY_PARAM_clear_flags(ctx->param, widest);
     X509_VERIFY_PARAM_set_flags(ctx->param, flags & (widest | X509_V_FLAG_CRL_CHECK_ALL));
     sk_X509_free(probe.chain);
@@ -158,6 +169,7 @@ static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *se
 
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         X509_CRL *base = sk_X509_CRL_value(all, i);
+        X509 *signer = NULL;
         int listed = 0, error, ok;
 
         sk_X509_CRL_zero(series);
@@ -167,10 +179,10 @@ static int check_the_rest(X509_STORE_CTX *ctx, int depth, STACK_OF(X509_CRL) *se
         sk_X509_CRL_push(series, base);
         for (int j = 0; j < sk_X509_CRL_num(series); j++)
             listed |= revokes(sk_X509_CRL_value(series, j), x509);
-        if (!listed || is_delta(base) || is_superseded(base, all, time))
+        if (!listed || is_delta(base))
             continue;
-        error = error_by(series, ctx, depth);
-        if (error == X509_V_OK || error == X509_V_ERR_DIFFERENT_CRL_SCOPE)
+        error = error_by(series, ctx, depth, &signer);
+        if (error == X509_V_OK || error == X509_V_ERR_DIFFERENT_CRL_SCOPE || is_superseded(base, all, time, signer))
             continue;
         /* A revocation that hasn't begun is none yet, at a time that the user has chosen. */
         if (error == X509_V_ERR_CRL_NOT_YET_VALID && time != NULL)
@@ -239,7 +251,7 @@ int shim_flags_for_crl(const X509_CRL *crl)
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta)
 {
     STACK_OF(X509_CRL) *all = crls_in(store);
-    int used = is_superseded(delta, all, NULL);
+    int used = is_superseded(delta, all, NULL, NULL);
 
     for (int i = 0; i < sk_X509_CRL_num(all); i++) {
         X509_CRL *base = sk_X509_CRL_value(all, i);
@@ -248,7 +260,7 @@ int shim_attach_delta(X509_STORE *store, const X509_CRL *delta)
         if (extends(delta, base))
             base->flags |= EXFLAG_FRESHEST;
         /* A CA may issue both kinds at once, under one number. */
-        used |= (extends(delta, base) && !is_superseded(base, all, NULL))
+        used |= (extends(delta, base) && !is_superseded(base, all, NULL, NULL))
             || (numbered && same_series(base, delta) && ASN1_INTEGER_cmp(base->crl_number, delta->crl_number) >= 0
                 && ASN1_INTEGER_cmp(delta->crl_number, delta->base_crl_number) > 0);
     }

@@ -8,7 +8,7 @@ import {
   X509_V_FLAG_CRL_CHECK_ALL,
   X509_V_FLAG_EXTENDED_CRL_SUPPORT,
 } from "libssl-wasm";
-import { explicit, integer, octets, oid, pem, sequence, tlv } from "../inputs/der.js";
+import { derOf, explicit, integer, octets, oid, pem, sequence, tlv } from "../inputs/der.js";
 import { opensslCommand } from "../inputs/native.js";
 import { openssl, test } from "../support/harness.js";
 import { connect, identity, inDays, pki, REQUIRE, VERSIONS } from "../support/tls.js";
@@ -142,6 +142,16 @@ test("a later CRL supersedes an earlier one, once it has begun", async () => {
   const partition = (options) => complete(1, { ...options, extensions: { issuingDistributionPoint: "onlyuser:TRUE" } });
   const early = [crls[1], partition({ revoked: [leaf] }), partition({ thisUpdate: inDays(1) })];
   assert.equal(await errorEverywhere({ crls: early }), 23);
+});
+
+test("a later CRL with a bad signature supersedes nothing", async () => {
+  const partition = (options) => complete(1, { ...options, extensions: { issuingDistributionPoint: "onlyuser:TRUE" } });
+  const der = derOf(partition({ thisUpdate: inDays(-0.5) }));
+  der[der.length - 1] ^= 1;
+  const [revoking, forged] = [partition({ revoked: [leaf] }), pem("X509 CRL", der)];
+  assert.equal(nativeError({ crls: [forged] }, "-crl_check"), 8);
+  assert.equal(nativeError({ crls: [revoking] }, "-crl_check"), 23);
+  assert.equal(await errorEverywhere({ crls: [complete(2, { thisUpdate: hourAgo }), revoking, forged] }), 23);
 });
 
 test("a CRL that lists the peer and can't be used refuses it with the reason, beside one that passes it", async () => {
