@@ -35,6 +35,7 @@ test("a real server's chain, the callback's calls and the response are shown, th
   const [playground, server] = [await open(), await serve("h2", greet)];
   const { url: relay } = await startWisp([server.port]);
   await enter(playground, server.url, relay);
+  assert.equal(await playground.page.locator("[data-simulated]:visible").count(), 0);
   const refused = await request(playground, relay);
   assert.deepEqual(
     [refused.title, brief(refused.client)],
