@@ -25,6 +25,15 @@ export function hangUp({ readable, writable }: Dialed): void {
   writable.abort().catch(ignore);
 }
 
+/** The loader is OpenSSL's, and its advice names the options of `init`. */
+function blameHttpWasm({ message, cause }: Error): never {
+  const words = message
+    .replace("load OpenSSL", "load http.wasm")
+    .replace("the wasm option", "httpWasm")
+    .replace("init({ wasm })", "createFetch({ httpWasm })");
+  throw new OpenSSLError("ERR_LOAD", words, { cause });
+}
+
 export class Connector {
   readonly module: () => Promise<HttpModule>;
   readonly #dial: Dial;
@@ -43,7 +52,7 @@ export class Connector {
     const dial = route.dial ?? platform.tcp;
     if (!dial) throw noTcp();
     this.#dial = dial;
-    this.module = lazily(async () => HttpModule.of(await platform.loadHttp(route.httpWasm)));
+    this.module = lazily(async () => HttpModule.of(await platform.loadHttp(route.httpWasm).catch(blameHttpWasm)));
     const make = async (): Promise<Context> => {
       // With roots beside a pre-shared key, any public certificate could stand in for the key.
       const wantsRoots = options.trust === undefined && !("psk" in options);

@@ -32,7 +32,10 @@ for (const protocol of PROTOCOLS) {
       async () => {
         const hash = createHash("sha1");
         // The quickest cipher in WebAssembly.
-        const { url } = await serve(protocol, handler(hash), { requestTimeout: 0, ciphers: "TLS_CHACHA20_POLY1305_SHA256" });
+        const { url } = await serve(protocol, handler(hash), {
+          requestTimeout: 0,
+          ciphers: "TLS_CHACHA20_POLY1305_SHA256",
+        });
         const args = ["--expose-gc", join(ROOT, "test/fetch/gigabyte.js"), direction, url, root.pem];
         const { status, stdout, stderr } = await run(process.execPath, args);
         assert.equal(status, 0, stderr);

@@ -290,6 +290,11 @@ test("a compressed body inflates only as far as it is read", async () => {
   }
 });
 
+test("a module that can't be loaded is named, and so is its option", async () => {
+  const { url } = await serve("h2", echo);
+  await failsWith(ourFetch({ httpWasm: new Uint8Array(3) })(url), "ERR_LOAD", /^can't load http.wasm: httpWasm is not/);
+});
+
 test("an option that is wrong, or would do nothing, is refused at once", () => {
   // biome-ignore format: a table
   for (const [options, message] of [

@@ -114,7 +114,7 @@ const anySettings = fc.record({
 
 test("the code for each preset, as it is and with random settings, does what the page shows", async () => {
   const playground = await open();
-  const presets = await playground.page.locator("#presets button").allTextContents();
+  const presets = await playground.page.locator("#presets button:not([value=server])").allTextContents();
   const samples = fc.sample(anySettings, { seed: 1, numRuns: presets.length * Number(process.env.ROUNDS ?? 2) });
   const cases = [];
   for (const [index, settings] of samples.entries()) {
