@@ -13,7 +13,7 @@ mkdir -p "$checkout"
 git ls-files -z --cached --others --exclude-standard -- . ':!openssl' | tar -cf - --null -T - | tar -xf - -C "$checkout"
 XDG_CACHE_HOME="$elsewhere/cache" TZ=Pacific/Auckland "$checkout/build.sh"
 
-for binary in dist/openssl.wasm dist/openssl-stock.wasm; do
+for binary in dist/openssl.wasm dist/openssl-stock.wasm dist/http.wasm; do
   cmp "$binary" "$checkout/$binary"
   echo "the same bytes: $binary"
 done
