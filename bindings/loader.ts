@@ -18,6 +18,7 @@ export interface Platform {
 /** The smallest module that uses SIMD: a function with one local of type v128. */
 const SIMD_PROBE = [0, 97, 115, 109, 1, 0, 0, 0, 1, 4, 1, 96, 0, 0, 3, 2, 1, 0, 10, 6, 1, 4, 1, 1, 123, 11];
 const THE_OPTION = "the wasm option";
+const THE_PACKAGE = "the package's binary";
 const NO_WEBASSEMBLY = "this runtime has no WebAssembly";
 const MOVED =
   "If a bundler or dev server has moved the package's code, copy libssl-wasm/dist/*.wasm there too, or pass the " +
@@ -33,6 +34,11 @@ export function loadError(message: string, cause?: unknown): OpenSSLError {
 function failure(name: string, cause: unknown, advice?: string): OpenSSLError {
   if (cause instanceof OpenSSLError) return cause;
   return loadError(`${name}: ${reasonOf(cause)}${advice ? `. ${advice}` : ""}`, cause);
+}
+
+/** Deno's refusal says what to do, and has nothing to do with where the file is. */
+function notFound(name: string, cause: unknown, advice?: string): OpenSSLError {
+  return failure(name, cause, (cause as Error | undefined)?.name === "NotCapable" ? undefined : advice);
 }
 
 /** Node's fetch says only "fetch failed", and keeps the reason in `cause`. */
@@ -76,7 +82,7 @@ function isModule(source: unknown): boolean {
 }
 
 function isLocation(source: unknown): source is URL | string {
-  return typeof source === "string" || source instanceof URL;
+  return typeof source === "string" || Object.prototype.toString.call(source) === "[object URL]";
 }
 
 function isResponse(source: unknown): source is Response {
@@ -96,7 +102,7 @@ async function tryStreaming(response: Response): Promise<WebAssembly.Module | un
 
 /** `advice` is for when the binary isn't where `locate` says. */
 async function compile(locate: () => WasmSource, platform: Platform, advice?: string): Promise<WebAssembly.Module> {
-  let name = advice ? "the package's binary" : THE_OPTION;
+  let name = advice ? THE_PACKAGE : THE_OPTION;
   let source: unknown;
   try {
     source = await locate();
@@ -113,8 +119,7 @@ async function compile(locate: () => WasmSource, platform: Platform, advice?: st
       source = await source.arrayBuffer();
     }
   } catch (cause) {
-    // Deno's refusal says what to do, and has nothing to do with where the file is.
-    throw failure(name, cause, (cause as Error | undefined)?.name === "NotCapable" ? undefined : advice);
+    throw notFound(name, cause, advice);
   }
   const bytes = checkedBytes(source, name, advice);
   try {
@@ -134,6 +139,19 @@ export function compileSync(source: WasmModule | WasmBytes): WasmModule {
     return new WebAssembly.Module(bytes);
   } catch (cause) {
     throw compileFailure(THE_OPTION, cause);
+  }
+}
+
+/** The package's own binary for `initSync`, where `read` can wait for a file. */
+export function readBundled(locate: () => URL | WasmModule | WasmBytes, read: (url: URL) => WasmBytes): WasmModule {
+  let name = THE_PACKAGE;
+  try {
+    const source = locate();
+    if (!isLocation(source)) return source;
+    name = nameOf(source);
+    return read(source as URL);
+  } catch (cause) {
+    throw notFound(name, cause, MOVED);
   }
 }
 

@@ -70,13 +70,17 @@ build_package() {
     generate root-index "$roots" "$MODULES/openssl-stock.wasm" >bindings/generated/root-index.ts
     finished bindings "$id $(contents bindings/generated src/generated)"
   fi
-  id=$(key "$id" "${HTTP_MODULE##*/}" "$(contents bindings src tsconfig.json package.json package-lock.json)")
+  id=$(key "$id" "${HTTP_MODULE##*/}" "$(contents bindings src tsconfig.json package.json package-lock.json)" \
+    "$(contents native/build/{embed.js,commonjs})")
   stale package "$id $(contents dist 2>/dev/null)" || return 0
   say "compiling the TypeScript"
   rm -rf dist
   tsc -p .
   cp "$MODULES"/*.wasm src/entry/*.js "$HTTP_MODULE"/{http.wasm,LICENSE-nghttp2.txt} dist/
   [ -f dist/openssl.wasm ] || cp dist/openssl-stock.wasm dist/openssl.wasm
+  node native/build/embed.js dist/{openssl,http}.wasm
+  tsc -p native/build/commonjs/compiler.json
+  node native/build/commonjs/finish.js
   cp "$SOURCE/LICENSE.txt" dist/LICENSE-OpenSSL.txt
   cp "$LIBC_LICENSE" dist/LICENSE-musl.txt
   [ ! -f dist/src/cli/main.js ] || chmod +x dist/src/cli/main.js

@@ -7,7 +7,14 @@ declare module "*.wasm" {
 }
 
 declare module "*/binaries.js" {
-  export function bundledUrl(simd: boolean): URL;
+  export function tunedUrl(): URL;
+  export function stockUrl(): URL;
+}
+
+/** A binary, gzipped, as base64. */
+declare module "*.embedded.js" {
+  const gzipped: string;
+  export default gzipped;
 }
 
 declare module "*/http-binary.js" {

@@ -1,7 +1,7 @@
 /** `libssl-wasm/fetch` for Node, Deno and Bun. */
 import { readFile } from "node:fs/promises";
+import { httpBinary } from "#http-binary";
 import { createLoader } from "../../bindings/loader.js";
-import { httpUrl } from "../../http-binary.js";
 import { createFetchOn, type Fetch, runtimeFetch } from "../fetch/client.js";
 import { httpProxyOn, type ProxyOptions } from "../fetch/dialers/proxy.js";
 import { inflate, tcp } from "../fetch/node.js";
@@ -20,7 +20,7 @@ function open(location: URL | string): Promise<Response | Uint8Array> {
 
 const platform: Platform = {
   openssl: async () => sharedInstance(),
-  loadHttp: createLoader({ bundled: httpUrl, open }),
+  loadHttp: createLoader({ bundled: httpBinary, open }),
   roots: async () => systemRoots(),
   tcp,
   inflate,

@@ -1,7 +1,7 @@
 /** The entry point for Node, Deno and Bun, where the binary is a file. */
 import { readFile } from "node:fs/promises";
+import { binary } from "#binary";
 import { createInit, type Init } from "../openssl.js";
-import { bundledUrl } from "./bundled.js";
 
 export * from "./api.js";
 
@@ -10,5 +10,5 @@ function open(location: URL | string): Promise<Response | Uint8Array> {
   return readFile(/^file:/i.test(String(location)) ? new URL(location) : location);
 }
 
-export const init: Init = createInit({ bundled: bundledUrl, open });
+export const init: Init = createInit({ bundled: binary, open });
 export default init;

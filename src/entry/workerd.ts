@@ -1,13 +1,12 @@
 /** The entry point for workerd (Cloudflare Workers), which compiles only the modules that are imported statically. */
 import { OpenSSLError } from "../../bindings/errors.js";
-// Every workerd has SIMD, and importing the stock binary too would double the size of a Worker.
-import wasm from "../../openssl.wasm";
 import { createInit, type Init } from "../openssl.js";
+import { binary } from "./binary/workerd.js";
 
 export * from "./api.js";
 
 const start = createInit({
-  bundled: () => wasm,
+  bundled: binary,
   open: () => Promise.reject(new Error("a Worker can't compile at run time, so import the .wasm file and pass that")),
 });
 

@@ -17,13 +17,22 @@ export function rememberHost(module: object): void {
 
 export const splitPem = (text: string): string[] => text.match(/-----BEGIN [\s\S]*?-----END .*?-----/g) ?? [];
 
+function hostRoots(): string[] {
+  try {
+    return [...(hostTls().rootCertificates ?? [])];
+  } catch {
+    // Deno shows them only under --allow-sys.
+    return [];
+  }
+}
+
 let mozilla: readonly string[] | undefined;
 
 /** Mozilla's roots: the runtime's copy, or else this package's. */
 export function bundledRoots(): readonly string[] {
   if (!mozilla) {
-    const { rootCertificates } = hostTls();
-    mozilla = Object.freeze(rootCertificates?.length ? [...rootCertificates] : splitPem(roots));
+    const ofHost = hostRoots();
+    mozilla = Object.freeze(ofHost.length > 0 ? ofHost : splitPem(roots));
   }
   return mozilla;
 }

@@ -1,11 +1,12 @@
 import { readFileSync } from "node:fs";
-import { bundledUrl } from "../entry/bundled.js";
+import { binary } from "#binary";
+import { readBundled } from "../../bindings/loader.js";
 import { initSync, type OpenSSL } from "../openssl.js";
 
 let shared: OpenSSL | undefined;
 
 /** The instance of `libssl-wasm/node`, which is started when it is first needed. */
 export function sharedInstance(): OpenSSL {
-  shared ??= initSync({ wasm: readFileSync(bundledUrl()) });
+  shared ??= initSync({ wasm: readBundled(binary, readFileSync) });
   return shared;
 }

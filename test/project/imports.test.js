@@ -19,7 +19,10 @@ const LAYERS = [
   ["the two roles, and the making of a context", /^src\/tls\/(client|server|options|configure|types)\.js$/],
   ["the instance", /^src\/openssl\.js$/],
   ["streams", /^src\/streams\//],
-  ["entry points", /^((binaries|http-binary)\.js|src\/((index|sys)\.js|entry\/(?!.*testing|fetch).*|generated\/.*))$/],
+  [
+    "entry points",
+    /^((binaries|http-binary|\w+\.embedded)\.js|src\/((index|sys)\.js|entry\/(?!.*testing|fetch).*|generated\/.*))$/,
+  ],
   ["node", /^src\/node\//],
   ["fetch", /^src\/(fetch\/|entry\/fetch)/],
   ["testing", /^src\/(testing\/|entry\/.*testing)/],
@@ -31,7 +34,7 @@ const IMPORT = /^(?:import|export)\b[^;"]*?\bfrom "([^"]+)"|^import "([^"]+)"|\b
 const DIST = join(ROOT, "dist");
 const sources = new Map(
   readdirSync(DIST, { recursive: true })
-    .filter((path) => path.endsWith(".js"))
+    .filter((path) => path.endsWith(".js") && !path.startsWith("cjs/"))
     .map((path) => [path, readFileSync(join(DIST, path), "utf8")]),
 );
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
@@ -40,6 +43,8 @@ const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const importsOf = (path, text = sources.get(path)) =>
   [...text.matchAll(IMPORT)]
     .map((match) => match.findLast(Boolean))
+    .flatMap((specifier) => (specifier.startsWith("#") ? Object.values(manifest.imports[specifier]) : specifier))
+    .map((specifier) => specifier.replace("./dist/", ""))
     .map((specifier) => (specifier.startsWith(".") ? posix.join(posix.dirname(path), specifier) : specifier));
 
 const edges = [...sources.keys()].flatMap((from) => importsOf(from).map((to) => ({ from, to })));
@@ -86,18 +91,21 @@ test("the package depends on no other", () => {
 });
 
 test("only the entry points for Node reach its built-in modules", () => {
-  const targets = (value) =>
+  const resolve = (value, conditions) =>
     typeof value === "string"
-      ? [value]
-      : Object.keys(value).flatMap((key) => (/(node|tls|register)$/.test(key) ? [] : targets(value[key])));
-  const portable = targets(manifest.exports).filter((path) => path.endsWith(".js"));
+      ? value
+      : resolve(value[Object.keys(value).find((key) => [...conditions, "default"].includes(key))], conditions);
+  const portable = Object.keys(manifest.exports)
+    .filter((name) => !/(node|tls|register|wasm|json)$/.test(name))
+    .flatMap((name) => [[], ["browser", "module"], ["workerd"]].map((set) => resolve(manifest.exports[name], set)))
+    .concat(manifest.exports["."].module);
   assert.ok(portable.includes(manifest.exports["."].default));
   for (const entry of portable) assert.deepEqual(builtInsOf(entry), [], entry);
   assert.ok(builtInsOf(manifest.exports["./node"].default).includes("node:net"));
 });
 
 test("the main entry point brings in neither the roots, nor fetch, nor the testing tools", () => {
-  for (const entry of [manifest.exports["."].default, manifest.exports["."].node]) {
+  for (const entry of [manifest.exports["."].default, manifest.exports["."].node.default]) {
     assert.deepEqual(
       reachableFrom(entry).filter((path) => /^(http|src\/(generated\/roots|fetch|testing|cli))/.test(path)),
       [],

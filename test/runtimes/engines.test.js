@@ -4,7 +4,7 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { openssl, skip, test } from "../support/harness.js";
 import { npmTool, WITH_TOOLS } from "../support/tools.js";
-import { run, temporaryFolder } from "../support/workspace.js";
+import { run, temporaryFolder, writeFiles } from "../support/workspace.js";
 import { SEED } from "./app/suite/index.js";
 import { openInChromium } from "./browsers.js";
 import { installedApp, quietEnv, succeed } from "./packed.js";
@@ -12,6 +12,9 @@ import { replayHere } from "./report.js";
 import { answering, files, HTML, serve } from "./site.js";
 
 const DIST = "/node_modules/libssl-wasm/dist";
+
+/** With conditions of the user's own, esbuild leaves out `module`, under which the binary is embedded. */
+const OWN_CONDITIONS = ["--platform=node", "--conditions=production"];
 
 /** V8 turns WebAssembly's SIMD off on a processor without these. */
 function withoutSimd() {
@@ -69,10 +72,10 @@ test(
 );
 
 test(
-  "a bundle for Node says that the binary is missing, and runs once that lies beside it",
+  "a bundle for Node without the module condition says that the binary is missing, and runs once that lies beside it",
   async () => {
     const [app, cwd] = [await installedApp(), temporaryFolder()];
-    const args = ["server/openssl.js", "--bundle", "--format=esm", "--platform=node", `--outfile=${cwd}/bundle.mjs`];
+    const args = ["server/openssl.js", "--bundle", "--format=esm", ...OWN_CONDITIONS, `--outfile=${cwd}/bundle.mjs`];
     await succeed(await npmTool("esbuild"), args, { cwd: app });
     const { stderr } = await run(process.execPath, ["bundle.mjs"], { cwd });
     assert.match(stderr, /can't load OpenSSL: file:\S+\/openssl.wasm: ENOENT.*If a bundler/);
@@ -83,15 +86,32 @@ test(
 );
 
 test(
-  "a bundle that has no import.meta.url says so, and runs when it is given the binary",
+  "such a bundle that has no import.meta.url says so, and runs when it is given the binary",
   async () => {
     const cwd = await installedApp();
-    const args = ["server/commonjs.js", "--bundle", "--format=cjs", "--platform=node", "--outfile=bundle.cjs"];
+    const args = ["server/commonjs.js", "--bundle", "--format=cjs", ...OWN_CONDITIONS, "--outfile=bundle.cjs"];
     await succeed(await npmTool("esbuild"), args, { cwd });
     const printed = await succeed(process.execPath, ["bundle.cjs"], { cwd });
     assert.match(printed, /can't load OpenSSL: the package's binary: .*import\.meta\.url.*init\(\{ wasm \}\)/);
     const given = await succeed(process.execPath, ["bundle.cjs", `.${DIST}/openssl.wasm`], { cwd });
     assert.equal(given.trim(), openssl.version);
+  },
+  WITH_TOOLS,
+);
+
+test(
+  "without SIMD, a bundle for Node asks for the stock binary, and runs once that lies beside it",
+  async () => {
+    const [app, cwd] = [await installedApp(), temporaryFolder()];
+    writeFiles(app, {
+      "context.js": 'import { createContext } from "libssl-wasm/node"; createContext({ role: "client" });',
+    });
+    const args = ["context.js", "--bundle", "--format=esm", "--platform=node", `--outfile=${cwd}/bundle.mjs`];
+    await succeed(await npmTool("esbuild"), args, { cwd: app });
+    const { stderr } = await run(process.execPath, [...withoutSimd(), "bundle.mjs"], { cwd });
+    assert.match(stderr, /can't load OpenSSL: file:\S+\/openssl-stock.wasm: ENOENT.*If a bundler/);
+    cpSync(join(app, DIST, "openssl-stock.wasm"), join(cwd, "openssl-stock.wasm"));
+    await succeed(process.execPath, [...withoutSimd(), "bundle.mjs"], { cwd });
   },
   WITH_TOOLS,
 );

@@ -4,8 +4,7 @@ import { cpSync, existsSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { skip, test } from "../support/harness.js";
-import { npmTool, WITH_TOOLS } from "../support/tools.js";
-import { ROOT, run, temporaryFolder } from "../support/workspace.js";
+import { ROOT, temporaryFolder } from "../support/workspace.js";
 import { INSTALL, installedApp, succeed, tarball, userEnv } from "./packed.js";
 
 const SLOW = { timeout: 20 * 60_000 };
@@ -33,10 +32,10 @@ test(
 );
 
 test(
-  "attw finds types for every entry point",
+  "attw finds types for every entry point, for import and for require",
   async () => {
     const binaries = ["--exclude-entrypoints", "openssl.wasm", "openssl-stock.wasm", "http.wasm"];
-    const args = [(await tarball()).path, "--profile", "esm-only", "--no-definitely-typed", "--format", "ascii"];
+    const args = [(await tarball()).path, "--no-definitely-typed", "--format", "ascii"];
     assert.match(await succeed(devTool("attw"), [...args, ...binaries]), /"libssl-wasm\/testing"/);
   },
   SLOW,
@@ -49,7 +48,8 @@ test(
     for (const file of ["LICENSE", "dist/openssl.wasm", "dist/openssl-stock.wasm", "dist/LICENSE-OpenSSL.txt"]) {
       assert.ok(files.includes(file), `no ${file}`);
     }
-    const expected = /^(dist\/.*\.(js|d\.ts|wasm|txt)|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
+    const expected =
+      /^(dist\/.*\.([cm]?js|d\.c?ts|wasm|txt)|dist\/cjs\/package\.json|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
     assert.deepEqual(
       files.filter((file) => !expected.test(file)),
       [],
@@ -103,18 +103,6 @@ test(
     await assertMainJob(cwd);
   },
   SLOW,
-);
-
-test(
-  "CommonJS can require every entry point, in a Node that can require ES modules",
-  async () => {
-    const code = `for (const path of ["/sys", "/node", "/fetch", "/roots", "/testing"]) require("libssl-wasm" + path);
-    require("libssl-wasm").init().then(({ version }) => console.log(version));`;
-    const args = ["--input-type=commonjs", "--eval", code];
-    const { stdout, stderr } = await run(await npmTool("node-lts"), args, { cwd: await installedApp() });
-    assert.match(stdout + stderr, /^OpenSSL 3\.[^\n]*\n$/);
-  },
-  WITH_TOOLS,
 );
 
 test.run();

@@ -1,9 +1,9 @@
 // A user's project outside the checkout, with the packed tarball installed in it.
 import assert from "node:assert/strict";
-import { cpSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { cpSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
-import { npmTool } from "../support/tools.js";
+import { npmPackages, npmTool } from "../support/tools.js";
 import { ROOT, run, temporaryFolder } from "../support/workspace.js";
 
 /** What `npm test` puts in the environment would point another npm at this checkout. */
@@ -32,7 +32,7 @@ export async function succeed(command, args, options) {
 }
 
 /** One run for all of a file's tests. */
-function once(make) {
+export function once(make) {
   let made;
   return () => (made ??= make());
 }
@@ -59,6 +59,12 @@ export const installedApp = once(async () => {
   const cache = join(fileFolder(), "npm");
   await succeed("npm", [...INSTALL, "--offline", "--cache", cache, (await tarball()).path], { cwd: app });
   return app;
+});
+
+/** The same folder, from which the packages of test/tools/package.json can be imported too. */
+export const appWithTools = once(async () => {
+  symlinkSync(await npmPackages(), join(fileFolder(), "node_modules"));
+  return installedApp();
 });
 
 /** Runs one of the app's scripts that call esbuild. */

@@ -35,8 +35,10 @@ const NPM = {
   bun: `@oven/bun-${platform}-${pick("x64", "aarch64")}/bin/bun`,
   deno: `@deno/${platform}-${arch}${platform === "linux" ? "-glibc" : ""}/deno`,
   esbuild: `@esbuild/${platform}-${arch}/bin/esbuild`,
+  jest: "jest/bin/jest.js",
   "node-20": `node-20-${platform}-${arch}/bin/node`,
   "node-lts": `node-lts-${platform}-${arch}/bin/node`,
+  "typescript-5": "typescript-5/bin/tsc",
   vite: "vite/bin/vite.js",
   "vite-7": "vite-7/bin/vite.js",
   workerd: `@cloudflare/workerd-${platform}-${pick("64", "arm64")}/bin/workerd`,
@@ -100,9 +102,12 @@ export const debianSource = (suite, name, patterns) => get(`the source of ${name
 
 const npmFolder = () => get("the packages of test/tools/package.json", "npm");
 
+/** The node_modules of this folder's package.json. */
+export const npmPackages = async () => join(await npmFolder(), "node_modules");
+
 /** The path of a program from this folder's package.json. */
 export async function npmTool(name) {
-  const path = join(await npmFolder(), "node_modules", entry(NPM, name));
+  const path = join(await npmPackages(), entry(NPM, name));
   if (!existsSync(path)) throw new MissingTool(`npm has no ${name} for ${platform} on ${arch}`);
   return path;
 }

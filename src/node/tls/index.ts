@@ -62,5 +62,4 @@ export {
   setDefaultCACertificates,
   TLSSocket,
   tls as default,
-  tls as "module.exports",
 };
