@@ -91,17 +91,34 @@ static long long seconds_left(const side *server, bool just_resumed)
 
 static void limit_session(side *server)
 {
+    enum { MAX_CACHED_CHAIN_BYTES = 8192 };
     static const unsigned char never[] = "never resumed";
     SSL_SESSION *session = SSL_get_session(server->ssl);
     long long left = seconds_left(server, !server->had_finished && SSL_session_reused(server->ssl));
 
     server->had_finished = true;
+    if (server->chain_bytes > MAX_CACHED_CHAIN_BYTES) {
+        SSL_SESSION_set1_id(session, never, 0);
+        if (SSL_get_options(server->ssl) & SSL_OP_NO_TICKET)
+            SSL_set_num_tickets(server->ssl, 0);
+    }
+    server->chain_bytes = 0;
     if (left <= 0 || json_get(server->settings, "psk") != NULL) {
         SSL_SESSION_set1_id_context(session, never, sizeof never - 1);
         SSL_set_num_tickets(server->ssl, 0);
     } else if (left < SSL_SESSION_get_timeout(session)) {
         SSL_SESSION_set_timeout(session, (long)left);
     }
+}
+
+static int measure_and_verify(X509_STORE_CTX *store, void *argument)
+{
+    STACK_OF(X509) *sent = X509_STORE_CTX_get0_untrusted(store);
+    side *server = argument;
+
+    for (int i = 0; i < sk_X509_num(sent); i++)
+        server->chain_bytes += i2d_X509(sk_X509_value(sent, i), NULL);
+    return X509_verify_cert(store);
 }
 
 static void on_progress(const SSL *ssl, int where, int value)
@@ -118,6 +135,7 @@ void add_library_defaults(side *self)
     SSL_CTX_set_mode(self->context, SSL_MODE_NO_AUTO_CHAIN);
     if (!self->is_server)
         return;
+    SSL_CTX_set_cert_verify_callback(self->context, measure_and_verify, self);
     SSL_CTX_set_dh_auto(self->context, 1);
     SSL_CTX_set_options(self->context, SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION);
     SSL_CTX_set_client_hello_cb(self->context, set_session_id_context, NULL);

@@ -182,7 +182,7 @@ void make_connection(side *self)
 
     if ((self->ssl = ssl) == NULL)
         broken("SSL_new");
-    self->had_finished = false;
+    self->had_finished = self->staple_failed = false;
     self->epochs = NULL;
     SSL_set_app_data(ssl, self);
     SSL_set_bio(ssl, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));

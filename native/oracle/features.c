@@ -33,6 +33,7 @@ static int verify_server(X509_STORE_CTX *store, void *argument)
 {
     side *client = argument;
 
+    client->staple_failed = false;
     client->chain_passed = X509_verify_cert(store) > 0;
     if (json_get(client->settings, "psk") != NULL && X509_STORE_CTX_get_error(store) != X509_V_OK)
         client->chain_passed = false;
@@ -117,21 +118,21 @@ static int judge_staple(SSL *ssl, X509 *leaf, const unsigned char *der, long len
 
 static int check_staple(SSL *ssl, void *unused)
 {
-    const side *client = SSL_get_app_data(ssl);
+    side *client = SSL_get_app_data(ssl);
     X509 *leaf = SSL_get0_peer_certificate(ssl);
     unsigned char *der;
     long length = SSL_get_tlsext_status_ocsp_resp(ssl, &der);
     int result;
 
     (void)unused;
-    if (leaf == NULL || SSL_session_reused(ssl))
+    if (leaf == NULL || !client->chain_passed || SSL_session_reused(ssl))
         return 1;
     if (length > 0)
         result = judge_staple(ssl, leaf, der, length);
     else
         result = needs_staple(client, leaf) ? X509_V_ERR_OCSP_VERIFY_NEEDED : X509_V_OK;
     ERR_clear_error();
-    if (result == X509_V_OK || !client->chain_passed)
+    if (!(client->staple_failed = result != X509_V_OK))
         return 1;
     SSL_set_verify_result(ssl, result);
     return SSL_get_verify_mode(ssl) == SSL_VERIFY_NONE;

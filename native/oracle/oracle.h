@@ -41,7 +41,9 @@ typedef struct {
     /* Whether this connection has had a Finished from its peer. Only a server keeps track. */
     bool had_finished;
     /* A client's last verification: whether it passed, or was forgiven. */
-    bool chain_passed;
+    bool chain_passed, staple_failed;
+    /* The size of the chain that a server has been sent since the last Finished. */
+    long chain_bytes;
     /* This connection's TLS 1.3 secrets for writing, in a scenario that damages messages. */
     struct epoch *epochs;
     buffer alpn;

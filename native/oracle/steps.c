@@ -69,7 +69,8 @@ static void connect_again(bool resume)
     SSL_SESSION *session = NULL;
 
     /* A copy, because OpenSSL spoils the session of a connection that is freed without a shutdown. */
-    if (resume && SSL_get0_peer_certificate(client.ssl) != NULL && SSL_SESSION_is_resumable(SSL_get_session(client.ssl))) {
+    if (resume && !client.staple_failed && SSL_get0_peer_certificate(client.ssl) != NULL
+        && SSL_SESSION_is_resumable(SSL_get_session(client.ssl))) {
         unsigned char *der = NULL;
         int length = i2d_SSL_SESSION(SSL_get_session(client.ssl), &der);
 

@@ -6,7 +6,7 @@ import { diff, generateScenario, parseScenario, resolveScenario, runScenario } f
 import { after, binary, test } from "../support/harness.js";
 import { attemptsAt, compare } from "./corpus.js";
 import { Coverage } from "./coverage.js";
-import { binaryEngine, buildNative, nativeEngine, usual } from "./support.js";
+import { binaryEngine, buildNative, mutual, nativeEngine, usual } from "./support.js";
 
 buildNative();
 const wasm = await binaryEngine(binary);
@@ -118,6 +118,22 @@ const CASES = {
   "a good staple": [stapling({}), { verdict: "ok" }],
   "a revoked staple": [stapling({ status: "revoked" }), { verifyResult: 23 }],
   "a staple that doesn't know": [stapling({ status: "unknown" }), { verifyResult: 75 }],
+  "a resumption after a bad staple was let pass": [
+    {
+      ...stapling({ status: "revoked" }),
+      client: { trust: ["root"], verify: { mode: [], ocsp: "request" } },
+      steps: ["handshake", "resume"],
+    },
+    { resumed: false, verifyResult: 23 },
+  ],
+  "a client's chain that is too large for the server's cache": [
+    mutual({
+      certificates: { ca: { issuer: "root", key: "ML-DSA-65" }, alice: { issuer: "ca", key: "ML-DSA-65" } },
+      server: { config: { Options: "-SessionTicket" } },
+      steps: ["handshake", "close", "resume"],
+    }),
+    { verdict: "ok", resumed: false },
+  ],
   "a staple that the server signed": [stapling({ signer: "localhost" }), { verifyResult: 74 }],
 };
 
