@@ -5,6 +5,7 @@ import http2 from "node:http2";
 import https from "node:https";
 import { createRequire } from "node:module";
 import net from "node:net";
+import { PassThrough } from "node:stream";
 import { text } from "node:stream/consumers";
 import tls, { connect, TLSSocket } from "node:tls";
 
@@ -37,6 +38,9 @@ const STORIES = {
     tls.DEFAULT_MAX_VERSION = "TLSv1.2";
     assert.equal(require("libssl-wasm/tls").DEFAULT_MAX_VERSION, "TLSv1.2");
     assert.ok(new TLSSocket() instanceof net.Socket && https.createServer() instanceof ours.Server);
+    // As http2-wrapper does when it loads.
+    const Wrapper = new TLSSocket(new PassThrough())._handle._parentWrap.constructor;
+    assert.equal(new Wrapper(new PassThrough())._handle.isStreamBase, true);
   },
 
   async https() {

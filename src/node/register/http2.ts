@@ -1,7 +1,8 @@
 /** Makes `node:http2` take this library's sockets and servers for TLS ones. */
 import http2 from "node:http2";
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
 import { Duplex } from "node:stream";
+import { CARRIER } from "../secured.js";
 import { Server } from "../tls/server.js";
 import { TLSSocket } from "../tls/socket.js";
 
@@ -28,12 +29,27 @@ function lendHandle(socket: TLSSocket, Wrapper: Wrapper): void {
   Object.assign(socket, { _handle });
 }
 
+/** http2-wrapper, and so got, finds that class when it loads: in the handle of an unused socket round a plain stream. */
+function revealWrapper(Wrapper: Wrapper): void {
+  const inherited = Object.getPrototypeOf(TLSSocket.prototype);
+  Object.defineProperty(TLSSocket.prototype, "_handle", {
+    get(this: TLSSocket) {
+      const unused = !this.info && !this.destroyed && this[CARRIER] && !(this[CARRIER].raw instanceof Socket);
+      return Reflect.get(inherited, "_handle", this) ?? (unused ? { _parentWrap: Wrapper.prototype } : null);
+    },
+    set(this: TLSSocket, handle: unknown) {
+      Reflect.set(inherited, "_handle", handle, this);
+    },
+  });
+}
+
 /** It must run while `node:tls` is still the native one. */
 export function adoptHttp2(): void {
   const SecureServer = http2.createSecureServer({ ca: [], ciphers: "DEFAULT" }).constructor;
   Object.setPrototypeOf(SecureServer, Server);
   Object.setPrototypeOf(SecureServer.prototype, Server.prototype);
   const { mark, Wrapper } = probe();
+  revealWrapper(Wrapper);
   if (!mark) return;
   Object.defineProperty(TLSSocket.prototype, mark, {
     set(this: TLSSocket, value: unknown) {

@@ -37,6 +37,7 @@ interface Members extends Server {
   requestCert: boolean;
   rejectUnauthorized: boolean;
   ALPNProtocols?: Buffer;
+  ALPNCallback: TlsOptions["ALPNCallback"];
   allowHalfOpen: boolean;
   pauseOnConnect: boolean;
   highWaterMark: number;
@@ -59,8 +60,8 @@ const patternOf = (hostname: string): RegExp =>
 
 function open(server: Members, raw: Duplex): TLSSocket {
   const { options, contexts, ticketKeys, named } = server[STATE];
-  const { requestCert, rejectUnauthorized, ALPNProtocols, pauseOnConnect, highWaterMark } = server;
-  const { ALPNCallback, pskCallback, pskIdentityHint, enableTrace, handshakeTimeout } = options;
+  const { requestCert, rejectUnauthorized, ALPNProtocols, ALPNCallback, pauseOnConnect, highWaterMark } = server;
+  const { pskCallback, pskIdentityHint, enableTrace, handshakeTimeout } = options;
   const byName: TlsOptions["SNICallback"] = (name, answer) => {
     const [, context] = named.find(([pattern]) => pattern.test(name)) ?? [];
     answer(null, context && { context });
@@ -93,6 +94,7 @@ export const Server = function Server(
   server[STATE] = { options, ticketKeys: randomBytes(TICKET_KEY_BYTES), named: [] };
   server.requestCert = options.requestCert === true;
   server.rejectUnauthorized = options.rejectUnauthorized !== false;
+  server.ALPNCallback = options.ALPNCallback;
   convertALPNProtocols(options.ALPNProtocols, server);
   server.setSecureContext(options);
   Reflect.apply(net.Server, server, [options, onConnection]);

@@ -323,6 +323,7 @@ export class TLSSocket extends SecuredSocket {
     const getters: Record<string, (socket: TLSSocket, carrier: Carrier) => unknown> = {
       connecting: (_, { raw }) => raw.connecting ?? false,
       pending: (socket, { raw }) => socket.destroyed || (raw.pending ?? false),
+      _secureEstablished: (_, { secure }) => secure,
       bufferSize: (socket) => (socket.destroyed ? undefined : socket.writableLength),
       bytesRead: (_, { bytesRead }) => bytesRead,
       bytesWritten: (_, { bytesWritten }) => bytesWritten,
