@@ -215,6 +215,34 @@ test("an error that OCSPRequest or pskCallback gives ends that client alone", as
   assert.equal(await ping(dial(native, server)), "ping");
 });
 
+test("a server's callback that throws or picks wrongly ends only that client", async () => {
+  const fail = () => assert.fail("thrown");
+  for (const [options, event, code] of [
+    [{ SNICallback: fail }, undefined, "ERR_ASSERTION"],
+    [{ ALPNCallback: fail }, undefined, "ERR_ASSERTION"],
+    [{ ALPNCallback: () => "other" }, undefined, "ERR_TLS_ALPN_CALLBACK_INVALID_RESULT"],
+    [{ pskCallback() {}, pskIdentityHint: "x".repeat(300) }, undefined, "_HINT_FAILED"],
+    ...["OCSPRequest", "resumeSession", "newSession"].map((event) => [{}, event, "ERR_ASSERTION"]),
+  ]) {
+    const server = await serving(ours, { ...SERVER, ...options });
+    if (event) server.on(event, fail);
+    const socket = dial(native, server, { servername: "localhost", ALPNProtocols: ["h2"], requestOCSP: true });
+    const [[error], outcome] = await Promise.all([next(server, "tlsClientError"), ping(socket)]);
+    assert.ok(error.code.endsWith(code) && outcome !== "ping", `${error.code} ${outcome}`);
+  }
+});
+
+test("a wildcard doesn't span a full stop of another script, and a Unicode host matches its A-label", () => {
+  const check = (host, name) => ours.checkServerIdentity(host, { subjectaltname: `DNS:${name}` })?.code;
+  assert.equal(check("a\u3002b.example.com", "*.example.com"), "ERR_TLS_CERT_ALTNAME_INVALID");
+  assert.equal(check("bücher.example", "xn--bcher-kva.example"), undefined);
+});
+
+test("a list of protocols with an empty or cut name is refused", () => {
+  for (const ALPNProtocols of [["h2", ""], Buffer.of(0), Buffer.of(2, 97)])
+    assert.throws(() => ours.createServer({ ALPNProtocols }), { code: "ERR_INVALID_ARG_VALUE" });
+});
+
 test("getPeerCertificate gives what node:tls gives", async () => {
   const rsa = intermediate.leaf("localhost", { key: "RSA-2048", altNames: ["localhost", "127.0.0.1", "::1"] });
   for (const leaf of [serverLeaf, rsa]) {

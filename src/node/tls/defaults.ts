@@ -9,7 +9,7 @@ import { bundledRoots, hostCertificates, hostTls, splitPem } from "../host.js";
 import { sharedInstance } from "../instance.js";
 import { reasonOf } from "../read-bytes.js";
 import { platformRoots, systemRoots } from "../roots.js";
-import { bytes, coded, ofType, VIEWS, wrongType, wrongValue } from "./errors.js";
+import { bytes, coded, ofType, wrongType, wrongValue } from "./errors.js";
 
 export interface Defaults {
   CLIENT_RENEG_LIMIT: number;
@@ -39,8 +39,10 @@ export const defaults: Defaults = {
   DEFAULT_VERIFY: undefined,
 };
 
+export const nodeRelease = (): number => Number.parseInt(process.versions.node, 10);
+
 /** Node builds OpenSSL with level 1 before release 24. */
-export const securityLevel = (): number => (Number.parseInt(process.versions.node, 10) < 24 ? 1 : 2);
+export const securityLevel = (): number => (nodeRelease() < 24 ? 1 : 2);
 
 /** The value of one of Node's own flags, which is empty for a switch. */
 export function nodeFlag(name: string): string | undefined {
@@ -118,7 +120,7 @@ export function getCACertificates(type: "default" | "system" | "bundled" | "extr
 export function setDefaultCACertificates(certs: readonly (string | NodeJS.ArrayBufferView)[]): void {
   if (!Array.isArray(certs)) throw wrongType("certs", "an instance of Array", certs);
   const files = certs.map((cert, at) =>
-    typeof cert === "string" ? cert : bytes(`certs[${at}]`, cert, `of type string or ${VIEWS}`),
+    typeof cert === "string" ? cert : bytes(`certs[${at}]`, cert, "of type string or an instance of ArrayBufferView"),
   );
   try {
     roots = {

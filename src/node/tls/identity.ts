@@ -1,6 +1,7 @@
 /** `checkServerIdentity`. It takes any object of the documented shape, with no certificate behind it for OpenSSL to read. */
 import { isIP } from "node:net";
 import type { PeerCertificate } from "node:tls";
+import { domainToASCII } from "node:url";
 import { coded } from "./errors.js";
 
 /** A name that holds a comma or a quote comes as a JSON string. */
@@ -42,7 +43,9 @@ function mismatch(host: string, { subject, subjectaltname: list = "" }: Partial<
       ? undefined
       : `IP: ${host} is not in the cert's list: ${addresses.join(", ")}`;
   }
-  const anyMatches = (patterns: string[]): boolean => patterns.some((pattern) => matches(labelsOf(host), pattern));
+  // A resolver takes other full stops, such as U+3002, for dots, so a wildcard must not span them.
+  const labels = labelsOf(/^[ -~]*$/.test(host) ? host : domainToASCII(host));
+  const anyMatches = (patterns: string[]): boolean => patterns.some((pattern) => matches(labels, pattern));
   const names = namesOf(list, "DNS");
   if (names.length > 0) return anyMatches(names) ? undefined : `Host: ${host}. is not in the cert's altnames: ${list}`;
   if (!subject?.CN) return "Cert does not contain a DNS name";

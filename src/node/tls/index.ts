@@ -31,9 +31,19 @@ const TLSSocket = Socket as unknown as SocketConstructor;
 
 export const rootCertificates: readonly string[] = bundledRoots();
 
+/** Node 24 has this. Our OpenSSL is built without compression. */
+export const getCertificateCompressionAlgorithms = (): string[] => [];
+
 const members = {
   ...{ connect, convertALPNProtocols, createSecurePair, createServer, getCACertificates, getCiphers },
-  ...{ rootCertificates, SecureContext, Server, setDefaultCACertificates, TLSSocket },
+  ...{
+    getCertificateCompressionAlgorithms,
+    rootCertificates,
+    SecureContext,
+    Server,
+    setDefaultCACertificates,
+    TLSSocket,
+  },
 };
 
 const tls = Object.defineProperty(Object.assign(replaceable, members), "rootCertificates", { writable: false });

@@ -8,7 +8,7 @@ import type { Certificate } from "../../x509/certificate.js";
 import { asError } from "../carrier.js";
 import { decodeProtocols, encodeProtocols } from "./alpn.js";
 import { type Contexts, contextsOf } from "./context.js";
-import { defaults } from "./defaults.js";
+import { defaults, nodeRelease } from "./defaults.js";
 import { bytes, coded, lastError, ofType } from "./errors.js";
 import { issuerOf, rawSessionOf } from "./facts.js";
 import { Handshake, never, type Subject } from "./handshake.js";
@@ -59,7 +59,7 @@ export class ServerHandshake extends Handshake {
     return this.endpoint.owner;
   }
 
-  /** Calls a function of the user's that takes a callback. An error given to that destroys the socket. */
+  /** Calls a function of the user's that takes a callback. An error, thrown or given to that, destroys the socket. */
   #ask<T>(call: (callback: (error?: unknown, answer?: T) => void) => void): Promise<T | undefined> {
     return new Promise((resolve) => {
       let answered = false;
@@ -69,7 +69,13 @@ export class ServerHandshake extends Handshake {
         else resolve(answer);
         answered = true;
       };
-      process.nextTick(() => this.socket.destroyed || call(callback));
+      process.nextTick(() => {
+        try {
+          if (!this.socket.destroyed) call(callback);
+        } catch (error) {
+          this.socket.destroy(asError(error));
+        }
+      });
     });
   }
 
@@ -136,8 +142,12 @@ export class ServerHandshake extends Handshake {
     if (!pskCallback) return undefined;
     runtime.sys.SSL_set_psk_server_callback(link.ssl, findKey);
     if (!pskIdentityHint || runtime.sys.SSL_use_psk_identity_hint(link.ssl, pskIdentityHint) === 1) return undefined;
-    // The code is misspelt in Node too.
-    return coded("ERR_TLS_PSK_SET_IDENTIY_HINT_FAILED", "Failed to set PSK identity hint");
+    runtime.sys.ERR_clear_error();
+    // Node 20 misspells the code.
+    return coded(
+      `ERR_TLS_PSK_SET_${nodeRelease() <= 20 ? "IDENTIY" : "IDENTITY"}_HINT_FAILED`,
+      "Failed to set PSK identity hint",
+    );
   }
 
   findKey(identity: string, key: Uint8Array): number {
@@ -218,10 +228,7 @@ export class ServerHandshake extends Handshake {
     if (choice === undefined) return null;
     if (protocols.includes(choice)) return Buffer.from(choice, "latin1");
     const message = `ALPN callback returned a value (${choice}) that did not match any of the client's offered protocols (${protocols.join(", ")})`;
-    // The mistake is the program's, and Node throws it at the process.
-    process.nextTick(() => {
-      throw coded("ERR_TLS_ALPN_CALLBACK_INVALID_RESULT", message, TypeError);
-    });
+    this.socket.destroy(coded("ERR_TLS_ALPN_CALLBACK_INVALID_RESULT", message, TypeError));
     return null;
   }
 
