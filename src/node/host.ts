@@ -17,9 +17,9 @@ export function rememberHost(module: object): void {
 
 export const splitPem = (text: string): string[] => text.match(/-----BEGIN [\s\S]*?-----END .*?-----/g) ?? [];
 
-function hostRoots(): string[] {
+function hostRoots(): readonly string[] {
   try {
-    return [...(hostTls().rootCertificates ?? [])];
+    return hostTls().rootCertificates ?? [];
   } catch {
     // Deno shows them only under --allow-sys.
     return [];

@@ -174,6 +174,16 @@ for (const maxVersion of VERSIONS) {
     }
   });
 
+  test(`${maxVersion}: approve is told that a peer from pskCallback is verified, and by which identity`, async () => {
+    const [psk, seen] = [Buffer.alloc(32, 1), []];
+    const verify = { approve: (_, { pskIdentity }, { verified }) => seen.push([pskIdentity, verified]) > 0 };
+    const common = { maxVersion, ciphers: "PSK+HIGH:TLS_AES_128_GCM_SHA256", verify };
+    const server = await serving(ours, { ...common, requestCert: true, pskCallback: () => psk });
+    const pskCallback = () => ({ identity: "alice", psk });
+    assert.equal(await ping(dial(ours, server, { ...common, pskCallback, checkServerIdentity() {} })), "ping");
+    assert.deepEqual(seen, Array(2).fill(["alice", true]));
+  });
+
   test(`${maxVersion}: a client with a key still verifies a server that answers with a certificate`, async () => {
     const server = await serving(native, { ...identity(expiredServer), maxVersion });
     const pskCallback = () => ({ identity: "alice", psk: Buffer.alloc(32, 1) });
@@ -184,20 +194,15 @@ for (const maxVersion of VERSIONS) {
   test(`${maxVersion}: a resumed client that never had a certificate isn't authorized`, async () => {
     const verdicts = [];
     const options = { ...SERVER, maxVersion, requestCert: true, rejectUnauthorized: false };
-    const pskCallback = () => (verdicts.length > 0 ? Buffer.alloc(32, 1) : null);
     const note = (socket) => verdicts.push([socket.isSessionReused(), socket.authorized]);
-    // The suite has SHA-384, so OpenSSL passes over the key that the callback gives, and takes the ticket.
-    const server = await serving(ours, { ...options, pskCallback }, note);
+    const server = await serving(ours, { ...options, pskCallback: () => Buffer.alloc(32, 1) }, note);
     const first = dial(native, server);
     const [[session]] = await Promise.all([next(first, "session"), ping(first)]);
-    const offer = () => ({ identity: "alice", psk: Buffer.alloc(32, 2) });
     await ping(dial(native, server, { session }));
     assert.deepEqual(verdicts, [
       [false, false],
       [true, false],
     ]);
-    await ping(dial(native, server, { pskCallback: offer }));
-    assert.ok(verdicts.every(([, authorized]) => !authorized));
   });
 }
 

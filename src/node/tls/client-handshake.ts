@@ -82,7 +82,8 @@ export class ClientHandshake extends Handshake {
 
   /** A saved session that the server has taken brings its chain, and proves no key. */
   override proved(): void {
-    if (this.opened.peer.proven) this.keyIdentity = undefined;
+    const { runtime, link } = this.opened;
+    if (runtime.sys.SSL_get0_peer_certificate(link.ssl)) this.keyIdentity = undefined;
     super.proved();
   }
 

@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import * as C from "../../../bindings/generated/constants.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
+import { Psk } from "../../tls/features/psk.js";
 import type { Awaitable, Context, Role, VerifyOptions } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
 import type { Contexts } from "./context.js";
@@ -172,10 +173,10 @@ export abstract class Handshake implements Hooks {
 
   /** TLS 1.3 binds a key from a callback to SHA-256. Under another hash, what was resumed is a ticket. */
   proved(): void {
-    const { runtime, link, peer } = this.opened;
+    const { runtime, link } = this.opened;
     if (!this.options.pskCallback) return;
-    const suite = runtime.sys.SSL_get_cipher_name(link.ssl) ?? "";
-    if (link.isTls13) peer.provedKey(link.resumed && suite.endsWith("SHA256") ? this.keyIdentity : undefined);
-    else if (suite.includes("PSK")) peer.provedKey(runtime.sys.SSL_get_psk_identity(link.ssl) ?? undefined);
+    const psk = this.opened.part(Psk);
+    if (!link.isTls13) psk.noteGiven(runtime.sys.SSL_get_psk_identity(link.ssl) ?? undefined);
+    else psk.noteGiven(runtime.sys.SSL_get_cipher_name(link.ssl)?.endsWith("SHA256") ? this.keyIdentity : undefined);
   }
 }

@@ -28,7 +28,7 @@ export interface Hooks {
   staple(certificate: Certificate): Awaitable<Uint8Array | undefined>;
   /** A client has asked for an OCSP response, and the time for one has come. */
   stapled(): void;
-  /** The peer's Finished has been checked. */
+  /** The peer's Finished has been checked, and its credentials are about to count as proved. */
   proved(): void;
   /** The handshake is over. No data passes, in either direction, before this has answered. */
   finished(): Awaitable<void>;
@@ -101,9 +101,9 @@ function withHooks(side: Side, { peer, tasks }: Endpoint<Connection>, hooks: Hoo
   };
   const inner = side.onMilestone.bind(side);
   side.onMilestone = (milestone) => {
-    inner(milestone);
-    if (milestone !== "finished") return;
+    if (milestone !== "finished") return inner(milestone);
     hooks.proved();
+    inner(milestone);
     peer.setUnapproved(true);
     tasks.ask(hold, () => peer.setUnapproved(false));
   };

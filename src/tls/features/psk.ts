@@ -65,6 +65,11 @@ export class Psk {
     return (found as Uint8Array).length;
   }
 
+  /** For a caller with callbacks of its own: whose key the handshake was made with, if it was made with one. */
+  noteGiven(identity: string | undefined): void {
+    this.#given = identity;
+  }
+
   /** Whether the last handshake was made with a key. It is right only for an endpoint that resumes no session. */
   get used(): boolean {
     const { runtime, link } = this.endpoint;
