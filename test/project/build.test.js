@@ -44,7 +44,7 @@ test(
     for (const attempt of ["first", "second"]) {
       const { status, stdout, stderr } = await build().ended;
       assert.notEqual(status, 0, `the ${attempt} build passed with a type error`);
-      assert.match(stdout + stderr, /src\/bytes\.ts.*error TS2322/);
+      assert.match(stdout + stderr, /src\/core\/bytes\.ts.*error TS2322/);
     }
     writeFiles(checkout, { "src/core/bytes.ts": readFileSync(join(ROOT, "src/core/bytes.ts")) });
     assert.deepEqual(stepsOf(await build().ended), ["compiling", "built"]);
