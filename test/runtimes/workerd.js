@@ -5,12 +5,12 @@ import { npmTool } from "../support/tools.js";
 import { start } from "../support/workspace.js";
 import { buildWithEsbuild, installedApp } from "./packed.js";
 
-/** Starts app/workerd/, which can reach `tcpPort` and nothing else. Returns a function that posts JSON to a path. */
-export async function startWorker({ tcpPort, date = "2026-06-01" } = {}) {
-  await buildWithEsbuild("workerd/build.sh");
+/** Starts the Worker in a folder of the app, which can reach `tcpPort` and nothing else. Returns a function that posts JSON to a path. */
+export async function startWorker({ folder = "workerd", tcpPort, date = "2026-06-01" } = {}) {
+  await buildWithEsbuild(`${folder}/build.sh`);
   const [template, config] = [
-    join(await installedApp(), "workerd/config.capnp"),
-    join(await installedApp(), "workerd/filled.capnp"),
+    join(await installedApp(), folder, "config.capnp"),
+    join(await installedApp(), folder, "filled.capnp"),
   ];
   writeFileSync(
     config,

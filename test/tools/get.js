@@ -16,15 +16,18 @@ const DEBIAN = {
   "firefox-esr": ["/usr/lib/firefox-esr/firefox-esr", "firefox-esr", "fonts-dejavu-core"],
   "gnutls-cli": ["/usr/bin/gnutls-cli", "gnutls-bin"],
   nghttpd: ["/usr/sbin/nghttpd", "nghttp2-server"],
+  mariadbd: ["/usr/sbin/mariadbd", "mariadb-server-core"],
   nginx: ["/usr/sbin/nginx", "nginx"],
   openssl: ["/usr/bin/openssl", "openssl"],
   "pkcs11-tool": ["/usr/bin/pkcs11-tool", "opensc", "softhsm2"],
+  "redis-server": ["/usr/bin/redis-server", "redis-server", "redis-tools"],
   websockify: ["/usr/bin/websockify", "websockify"],
 };
 
 /** For each program, its packages. */
 const CONDA_FORGE = {
   actionlint: ["actionlint=1.7.12"],
+  postgres: ["postgresql=17"],
 };
 
 const { platform, arch } = process;

@@ -1,0 +1,2 @@
+import "./replace-connect.js";
+import "./pg-main.js";

@@ -1,0 +1,4 @@
+import tls from "node:tls";
+import { connect } from "libssl-wasm/tls";
+
+tls.connect = connect;
