@@ -1,4 +1,5 @@
 /** `connect` and `wrapSocket`. */
+import type { ClientRequestArgs } from "node:http";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import { SSL_VERIFY_NONE } from "../../bindings/generated/constants.js";
@@ -45,6 +46,14 @@ export interface ConnectOptions
   socket?: Duplex | undefined;
   /** For `setTimeout`. */
   timeout?: number | undefined;
+}
+
+/** What an HTTP library hands to its `createConnection`. undici has null for an address that isn't set. */
+interface RequestOptions
+  extends Omit<ClientRequestArgs, "localAddress" | "socketPath">,
+    Pick<ConnectOptions, "context"> {
+  localAddress?: string | null | undefined;
+  socketPath?: string | null | undefined;
 }
 
 const aDuplex = expect("a Node socket or Duplex", (value) => {
@@ -129,6 +138,8 @@ export function wrapSocket(socket: Duplex, options: WrapOptions): TlsSocket {
 
 /** Like `tls.connect`. The listener is for "secureConnect". */
 export function connect(options: ConnectOptions, listener?: () => void): TlsSocket;
+/** As the `createConnection` of an HTTP agent or request. */
+export function connect(request: RequestOptions, listener?: (...none: never[]) => void): TlsSocket;
 export function connect(portOrPath: number | string, options?: ConnectOptions, listener?: () => void): TlsSocket;
 export function connect(
   port: number | string,

@@ -1,7 +1,8 @@
 import type { Connection } from "./connection.js";
 import type { HandshakeStatus } from "./engine/driver.js";
 
-export type Outcome = { status: "done" | "want-read" | "want-retry-verify" } | { status: "failed"; error: unknown };
+export type Outcome =
+  { status: "done" | "want-read" | "want-retry-verify"; error?: undefined } | { status: "failed"; error: unknown };
 
 type State = { status: HandshakeStatus } | { status: "failed"; error: unknown };
 

@@ -6,7 +6,7 @@ import { succeed, tarball } from "../runtimes/packed.js";
 import { test } from "../support/harness.js";
 import { ROOT, temporaryFolder } from "../support/workspace.js";
 import { blocksOf, relativeLinksOf } from "./markdown.js";
-import { brokenLinks, checkExcerpt, missingPaths, runSample } from "./samples.js";
+import { brokenLinks, checkExcerpt, missingPaths, runSample, typeErrors } from "./samples.js";
 
 function pagesUnder(folder) {
   return readdirSync(join(ROOT, folder), { withFileTypes: true }).flatMap((entry) => {
@@ -15,6 +15,8 @@ function pagesUnder(folder) {
     return /^(build|dist|openssl)$|(^|\/)(node_modules|\.[^/]+)$/.test(path) ? [] : pagesUnder(path);
   });
 }
+
+const samples = [];
 
 for (const page of pagesUnder(".")) {
   const text = readFileSync(join(ROOT, page), "utf8");
@@ -25,10 +27,13 @@ for (const page of pagesUnder(".")) {
     const name = `${page}:${block.line}`;
     if (block.file) test(`${name} is an excerpt of ${block.file}`, () => checkExcerpt(block));
     else if (/^(m?js|javascript)$/.test(block.language) && /^(README\.md|docs\/)/.test(page)) {
+      samples.push({ page, ...block });
       test(`${name} runs and prints what it says`, () => runSample(block), { timeout: 60_000 });
     }
   }
 }
+
+test("the samples agree with the package's types", async () => assert.deepEqual(await typeErrors(samples), []));
 
 test("the index lists every page of the manual", () => {
   const listed = relativeLinksOf(readFileSync(join(ROOT, "docs/README.md"), "utf8")).map(({ target }) => target);

@@ -17,6 +17,11 @@ function matches(comment, text) {
   return new RegExp(`^${escaped.join(".*")}$`).test(oneLine(text));
 }
 
+function linkPackage(folder) {
+  mkdirSync(join(folder, "node_modules"));
+  symlinkSync(ROOT, join(folder, "node_modules/libssl-wasm"));
+}
+
 /** Runs a block as a user's module. Each `console.log(x); // text` must print that text at least once. */
 export async function runSample({ code, line: fenceLine }) {
   const folder = temporaryFolder({
@@ -29,8 +34,7 @@ export async function runSample({ code, line: fenceLine }) {
     "client.pem": clientLeaf.cert,
     "client.key": clientLeaf.key,
   });
-  mkdirSync(join(folder, "node_modules"));
-  symlinkSync(ROOT, join(folder, "node_modules/libssl-wasm"));
+  linkPackage(folder);
   const { status, stdout, stderr } = await run(process.execPath, ["--import", RECORDER, "sample.mjs"], { cwd: folder });
   assert.ok(status === 0, `the sample ended with status ${status}:\n${stdout}${stderr}`);
 
@@ -45,6 +49,28 @@ export async function runSample({ code, line: fenceLine }) {
       `line ${line} says "${comment}" but printed ${printed.map((text) => `"${text}"`).join(", ") || "nothing"}`,
     );
   });
+}
+
+/** "Possibly null or undefined", and "of type unknown". JavaScript has no `!` or `as` to answer them with. */
+const EXCUSED = /error TS(2531|2532|2533|2571|18046|18047|18048|18049):/;
+
+/** What strict TypeScript says against the blocks, as "page.line.mjs(line,column): error …". */
+export async function typeErrors(blocks) {
+  const files = blocks.map(({ page, line, code }) => [`${page}.${line}.mjs`, "\n".repeat(line) + code]);
+  const compilerOptions = {
+    ...{ strict: true, noImplicitAny: false, checkJs: true, noEmit: true, skipLibCheck: true, module: "nodenext" },
+    ...{ types: ["node"], typeRoots: [join(ROOT, "node_modules/@types")] },
+  };
+  const folder = temporaryFolder({
+    ...Object.fromEntries(files),
+    "known.d.mts": readFileSync(new URL("sample-types.d.ts", import.meta.url)),
+    "tsconfig.json": JSON.stringify({ compilerOptions }),
+  });
+  linkPackage(folder);
+  const { status, stdout, stderr } = await run(join(ROOT, "node_modules/.bin/tsc"), [], { cwd: folder });
+  const errors = stdout.match(/^.*error TS\d+:.*/gm) ?? [];
+  assert.ok(status === 0 || errors.length > 0, stdout + stderr);
+  return errors.filter((error) => !EXCUSED.test(error));
 }
 
 /** The block must be whole lines of its file, all shifted left by the same amount or not at all. */

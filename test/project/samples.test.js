@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { test } from "../support/harness.js";
 import { temporaryFolder } from "../support/workspace.js";
 import { blocksOf } from "./markdown.js";
-import { brokenLinks, checkExcerpt, missingPaths, runSample } from "./samples.js";
+import { brokenLinks, checkExcerpt, missingPaths, runSample, typeErrors } from "./samples.js";
 
 const sample = (...lines) => runSample({ code: `${lines.join("\n")}\n`, line: 10 });
 
@@ -60,6 +60,14 @@ test("links to missing files and headings are reported", () => {
 test("source paths that don't exist are reported", () => {
   const page = "`src/index.ts`, `src/tls/`, `ca.pem`\n`src/gone.ts` and `test/gone/`\n";
   assert.deepEqual(missingPaths(page), ["2: src/gone.ts", "2: test/gone/"]);
+});
+
+test("the check of types finds a misspelt option, and excuses a missing check for null", async () => {
+  const code = `import init from "libssl-wasm";
+    const context = (await init()).createContext({ role: "client", turst: [] });
+    console.log(context.createConnection().peerCertificate.subject);`;
+  const errors = await typeErrors([{ page: "docs/page.md", line: 10, code }]);
+  assert.match(errors.join("\n"), /^docs\/page.md.10.mjs\(12,\d+\): error .*'turst'.*$/);
 });
 
 test.run();

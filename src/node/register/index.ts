@@ -9,6 +9,8 @@ import tls from "../tls/index.js";
 import { separateConnections } from "./agents.js";
 import { adoptHttp2 } from "./http2.js";
 
+export type * from "./types.js";
+
 const REGISTERED = Symbol.for("libssl-wasm.registered");
 
 /** What programs assign to must be one setting, whichever of the two modules they reach it by. */
