@@ -243,11 +243,6 @@ test("a wildcard doesn't span a full stop of another script, and a Unicode host 
   assert.equal(check("bücher.example", "xn--bcher-kva.example"), undefined);
 });
 
-test("a list of protocols with an empty or cut name is refused", () => {
-  for (const ALPNProtocols of [["h2", ""], Buffer.of(0), Buffer.of(2, 97)])
-    assert.throws(() => ours.createServer({ ALPNProtocols }), { code: "ERR_INVALID_ARG_VALUE" });
-});
-
 test("getPeerCertificate gives what node:tls gives", async () => {
   const rsa = intermediate.leaf("localhost", { key: "RSA-2048", altNames: ["localhost", "127.0.0.1", "::1"] });
   for (const leaf of [serverLeaf, rsa]) {

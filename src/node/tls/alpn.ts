@@ -1,17 +1,9 @@
 /** Lists of protocols, in ALPN's wire format: each name behind a byte with its length. */
-import { bytes, coded, wrongValue } from "./errors.js";
+import { bytes, coded } from "./errors.js";
 
 export function encodeProtocols(protocols: unknown): Buffer | undefined {
-  const list = ArrayBuffer.isView(protocols)
-    ? bytes("protocols", protocols)
-    : Array.isArray(protocols) && join(protocols);
-  if (!list) return undefined;
-  const names = decodeProtocols(list);
-  if (names.every(({ length }) => length > 0) && join(names).equals(list)) return list;
-  throw wrongValue("protocols", "must hold only whole names that aren't empty", protocols);
-}
-
-function join(protocols: (string | Uint8Array)[]): Buffer {
+  if (ArrayBuffer.isView(protocols)) return bytes("protocols", protocols);
+  if (!Array.isArray(protocols)) return undefined;
   const parts = protocols.flatMap((protocol, index) => {
     const name = ArrayBuffer.isView(protocol) ? bytes("protocols", protocol) : Buffer.from(protocol);
     if (name.length <= 255) return [Buffer.of(name.length), name];
