@@ -2,10 +2,18 @@
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { diff, generateScenario, parseScenario, resolveScenario, runScenario } from "libssl-wasm/testing";
+import {
+  compareTraces,
+  diff,
+  generateScenario,
+  parseScenario,
+  resolveScenario,
+  runScenario,
+} from "libssl-wasm/testing";
 import { after, binary, test } from "../support/harness.js";
 import { attemptsAt, compare } from "./corpus.js";
 import { Coverage } from "./coverage.js";
+import { statedLimit } from "./stated.js";
 import { binaryEngine, buildNative, mutual, nativeEngine, usual } from "./support.js";
 
 buildNative();
@@ -143,6 +151,28 @@ for (const [name, [scenario, expected]] of Object.entries(CASES)) {
     assert.deepEqual(client, { ...client, ...expected });
   });
 }
+
+test("the two stated differences are real, and no other passes for one", async () => {
+  const both = await engines();
+  const run = async (from, message, change) =>
+    (
+      await compare(
+        both,
+        usual({ client: TLS12, steps: [{ do: "handshake", damage: [{ from, message, ...change }] }] }),
+      )
+    ).traces;
+  const [intact] = await run("client", "ClientHello", {});
+  const [hello] = intact.steps[0].wire;
+  // The empty extension encrypt_then_mac becomes an SRP extension without its user name.
+  const at = hello.hex.slice(2 * 9).lastIndexOf("00160000") / 2;
+  const srp = await run("client", "ClientHello", { at, write: "000c" });
+  const compression = await run("server", "ServerHello", { at: 37, write: "01" });
+  assert.ok(compareTraces(...srp) && compareTraces(...compression));
+  assert.equal(statedLimit(srp[0], srp[1].steps), "no SRP");
+  assert.equal(statedLimit(compression[0], compression[1].steps), "no compression");
+  assert.equal(statedLimit(intact, compression[1].steps), undefined);
+  assert.equal(statedLimit(compression[0], srp[1].steps), undefined);
+});
 
 test("an engine that was written before the additions never gets one", async () => {
   const earlier = { name: "earlier", reports: wasm.reports, run: wasm.run };

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync } from "node:fs";
 import { json } from "node:stream/consumers";
+import { runScenario } from "libssl-wasm/testing";
 import { openInChromium, openInFirefox } from "../runtimes/browsers.js";
 import { quietEnv } from "../runtimes/packed.js";
 import { answering, files, serve } from "../runtimes/site.js";
@@ -9,6 +10,7 @@ import { after, test, unavailable } from "../support/harness.js";
 import { npmTool } from "../support/tools.js";
 import { ROOT, start, temporaryFolder } from "../support/workspace.js";
 import { blocksOf, digestOf, nativeTraces } from "./native-traces.js";
+import { statedLimit } from "./stated.js";
 
 const COUNT = Number(process.argv[2] ?? 2000);
 assert.ok(Number.isInteger(COUNT) && COUNT > 0, "usage: npm run bit-exact:runtimes [-- COUNT]");
@@ -17,9 +19,8 @@ const SCRIPT = "test/diff/in-runtime.js";
 const PAGE = `<!doctype html><meta charset="utf-8"><title>bit-exact</title><script type="module" src="/${SCRIPT}"></script>`;
 
 /** The proof's first scenarios that count. */
-async function nativeCases() {
-  const [native, attempts] = [await nativeTraces("oracle", "bit-exact"), []];
-  after(native.engine.close);
+async function nativeCases(native) {
+  const attempts = [];
   for (const block of blocksOf(COUNT)) attempts.push(...(await native.read(block)));
   return attempts.filter(({ status }) => status === "agreed");
 }
@@ -59,11 +60,13 @@ for (const [name, open] of Object.entries(RUNTIMES)) {
   test(
     `${name} gives native OpenSSL's traces and wire bytes`,
     async () => {
-      const [cases, results] = [await nativeCases(), []];
+      const native = await nativeTraces("oracle", "bit-exact");
+      after(native.engine.close);
+      const [cases, results] = [await nativeCases(native), []];
       const site = await serve(async (request, response) => {
         if (request.url === "/") return answering(PAGE, { "content-type": "text/html" })(request, response);
         if (request.url !== "/next") return files(ROOT)(request, response);
-        results.push(...(await json(request)).map(digestOf));
+        results.push(...(await json(request)));
         response.end(
           JSON.stringify(cases.slice(results.length, results.length + BATCH).map(({ resolved }) => resolved)),
         );
@@ -72,11 +75,15 @@ for (const [name, open] of Object.entries(RUNTIMES)) {
       const [{ runtime, failure }] = await Promise.race([site.reports(1), crashed]);
       assert.equal(failure, undefined);
       assert.equal(results.length, COUNT);
-      const differences = cases
-        .filter(({ digest }, number) => results[number] !== digest)
-        .map(({ scenario }) => scenario);
-      console.log(`\n${name}: ${COUNT - differences.length} of ${COUNT} scenarios are identical (${runtime})`);
-      assert.equal(differences.length, 0, `the first that differs: ${JSON.stringify(differences[0])}`);
+      const differing = cases
+        .map((each, number) => ({ ...each, ours: results[number] }))
+        .filter(({ ours, digest }) => digestOf(ours) !== digest);
+      console.log(`\n${name}: ${COUNT - differing.length} of ${COUNT} scenarios are identical (${runtime})`);
+      for (const { number, scenario, ours } of differing) {
+        const limit = statedLimit(await runScenario(scenario, native.engine), ours.steps);
+        assert.ok(limit, `scenario ${number} differs: ${JSON.stringify(scenario)}`);
+        console.log(`scenario ${number} differs as the docs state: ${limit}`);
+      }
     },
     { timeout: 120 * 60_000 },
   );
