@@ -23,9 +23,11 @@ int shim_build_algorithm_tables(void)
     BUILD(EVP_KEYEXCH, "ECDH");
     BUILD(EVP_SIGNATURE, "RSA");
     BUILD(EVP_ASYM_CIPHER, "RSA");
-    BUILD(EVP_KEM, "RSA");
+    BUILD(EVP_KEM, "ML-KEM-768");
     BUILD(OSSL_DECODER, "RSA");
     BUILD(OSSL_ENCODER, "RSA");
+    /* An earlier series has no ML-KEM. */
+    ERR_clear_error();
     return shim_failed_allocations() == 0;
 }
 

@@ -94,9 +94,13 @@ static void *wiping_realloc(void *block, size_t size, const char *file, int line
     return moved;
 }
 
+void __wasm_call_ctors(void);
+
 /* Must come before any other call. */
 int shim_use_allocator(size_t max_memory)
 {
+    /* If nothing called libc's constructors, the linker would call them from a wrapper round every export. */
+    __wasm_call_ctors();
     page_limit = max_memory / PAGE;
     return CRYPTO_set_mem_functions(counted_malloc, wiping_realloc, wiping_free);
 }

@@ -12,7 +12,7 @@ WRAPPED=(ossl_pool_acquire_entropy OSSL_DECODER_CTX_new_for_pkey
   ASN1_get_object ASN1_INTEGER_get ASN1_ENUMERATED_get i2s_ASN1_ENUMERATED_TABLE
   ossl_rsa_pss_get_param_unverified ossl_rsa_param_decode EVP_PBE_CipherInit_ex PKCS12_verify_mac EVP_DigestSign)
 # libssl's own headers change from series to series, so these are wrapped only in the one that they were written for.
-WRAPPED_IN_LIBSSL=(ossl_statem_{client,server}_{pre_work,construct_message} tls_choose_sigalg ssl_set_masks)
+WRAPPED_IN_LIBSSL=(ossl_statem_{client,server}_{pre_work,construct_message} tls_choose_sigalg ssl_set_masks DTLS_method)
 knows_ssl_internals() { [[ $SOURCE_VERSION == 3.5.* ]]; }
 
 # Sets SHIM_CFLAGS.

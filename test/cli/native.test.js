@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { test } from "../support/harness.js";
-import { root } from "../support/tls.js";
+import { pki, root } from "../support/tls.js";
 import { FILES, POLICY } from "./chains.js";
 import { BARE_ENV, cli, nativeVerify, WITH_NATIVE, withoutPlaces, workIn } from "./support.js";
 
@@ -145,6 +145,27 @@ for (const [topic, lines] of Object.entries(LINES)) {
     WITH_NATIVE,
   );
 }
+
+test(
+  "among roots of one name and key, verify picks the one that native OpenSSL picks",
+  async () => {
+    const first = pki.root("Twin");
+    const { cert } = first.intermediate("Under the twins").leaf("localhost");
+    // Only one twin allows an intermediate, so the verdict shows which was picked.
+    const short = { key: first.key, extensions: { basicConstraints: "critical,CA:TRUE,pathlen:0" } };
+    const others = Array.from({ length: 11 }, (_, n) => (n % 3 ? pki.root("Twin", short) : pki.root(`Other ${n}`)).pem);
+    const files = Array.from({ length: 12 }, (_, at) => [`${at}.pem`, others.toSpliced(at, 0, first.pem).join("")]);
+    workIn({ ...Object.fromEntries(files), "leaf.pem": cert });
+    const statuses = new Set();
+    for (const [name] of files) {
+      const [ours, native] = await runBoth(`-CAfile ${name} -untrusted leaf.pem leaf.pem`);
+      assert.deepEqual(ours, native);
+      statuses.add(native.status);
+    }
+    assert.deepEqual(statuses, new Set([0, 2]));
+  },
+  WITH_NATIVE,
+);
 
 test(
   "verify exits as native OpenSSL does after a mistake",

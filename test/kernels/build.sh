@@ -24,13 +24,17 @@ upstream_objects() {
 
 # link_upstream OUTPUT FILE...: a test program, with the default binary's objects.
 link_upstream() {
-  local framework
+  local framework file objects=()
+  # evp_test's vectors reach kernels through algorithms that the default binary leaves out, so it gets upstream's provider.
+  for file in "$KERNELS"/*.o; do
+    case $1:$file in evp_test.wasm:*/small-provider.o) ;; *) objects+=("$file") ;; esac
+  done
   upstream_objects apps/lib/opt.c test/testutil/{basic_output,output,driver,tests,cb,stanza,format_output}.c \
     test/testutil/{fake_random,main,testutil_init,options,provider,apps_shims,random}.c
   framework=$OBJECTS
   upstream_objects "${@:2}"
   wasm-cc "${INTERNAL_CFLAGS[@]}" -Wall -Wextra -Werror -c "$HERE/upstream_host.c"
-  link_module "$1" upstream_host.o --wrap=fwrite "$framework"/*.o "$OBJECTS"/*.o "$MODULES"/*.o "$KERNELS"/*.o
+  link_module "$1" upstream_host.o --wrap=fwrite "$framework"/*.o "$OBJECTS"/*.o "$MODULES"/*.o "${objects[@]}"
 }
 
 link_ssl_test() { link_upstream ssl_test.wasm test/ssl_test.c test/helpers/{ssl_test_ctx,handshake}.c; }
