@@ -19,9 +19,10 @@ export const splitPem = (text: string): string[] => text.match(/-----BEGIN [\s\S
 
 function hostRoots(): readonly string[] {
   try {
-    return hostTls().rootCertificates ?? [];
+    const { rootCertificates } = hostTls();
+    return rootCertificates?.length ? rootCertificates : [];
   } catch {
-    // Deno shows them only under --allow-sys.
+    // Deno has a lazy list, whose length throws without --allow-sys.
     return [];
   }
 }

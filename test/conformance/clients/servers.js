@@ -1,6 +1,6 @@
 // Real servers on loopback, each with native TLS, and each demanding the client's certificate. All return their port.
 import { once } from "node:events";
-import { chmodSync, existsSync, readFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, realpathSync } from "node:fs";
 import https from "node:https";
 import { userInfo } from "node:os";
 import { dirname, join } from "node:path";
@@ -25,7 +25,7 @@ export async function startPostgres() {
   const [postgres, port] = [await condaProgram("postgres"), await freePort()];
   const file = serverFolder({ hba: "hostssl all all 127.0.0.1/32 cert\n" });
   const initdb = ["--pgdata", file("data"), "--username=client", "--locale=C", "--no-sync"];
-  await succeed(...notAsRoot(join(dirname(postgres), "initdb"), initdb));
+  await succeed(...notAsRoot(join(dirname(realpathSync(postgres)), "initdb"), initdb));
   const settings = {
     ...{ listen_addresses: "127.0.0.1", port, unix_socket_directories: "", hba_file: file("hba"), ssl: "on" },
     ...{ ssl_ca_file: file("ca"), ssl_cert_file: file("cert"), ssl_key_file: file("key") },
