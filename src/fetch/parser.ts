@@ -1,6 +1,7 @@
 /** One HTTP/1.1 response, with the interim ones before it, through llhttp. */
+import { quote } from "../core/errors.js";
 import { allocated, type HttpModule, INPUT_BYTES, type Listener, type Signal, type Text } from "./module.js";
-import { headersTooLarge, membersOf, protocolError } from "./support.js";
+import { headersTooLarge, protocolError } from "./support.js";
 import type { Field } from "./types.js";
 
 export interface Head {
@@ -92,9 +93,11 @@ export class ResponseParser implements Listener {
     const head = { status, reason: this.#texts.reason, fields: this.#fields };
     [this.#texts.reason, this.#fields] = ["", []];
     // No other coding was asked for, and the body would be handed on with it still applied.
-    const codings = membersOf(fieldValue(head, "transfer-encoding")).join();
+    // llhttp takes "chunked" before a comma or a tab for another coding, so its chunks would pass for the body.
+    const coding = fieldValue(head, "transfer-encoding");
     if (status < 100 || status === 101) this.#error = protocolError(`status ${status} can't answer this request`);
-    else if (!/^(|chunked|identity)$/.test(codings)) this.#error = protocolError("an unknown Transfer-Encoding");
+    else if (!/^(|chunked|identity) *$/i.test(coding))
+      this.#error = protocolError(`its Transfer-Encoding is ${quote(coding)}`);
     else if (status >= 200) {
       [this.head, this.#allowance] = [head, this.maxHeaderBytes];
       this.recipient.onHead(head);

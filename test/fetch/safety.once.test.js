@@ -250,12 +250,14 @@ test("a body without a length needs close_notify, unless truncation is allowed",
   assert.equal(await textOf(ourFetch({ allowTruncation: true })(server.url)), "hi");
 });
 
-// Node's fetch lets the first three pass.
+// Node's fetch lets several of these pass.
 const gzip = gzipSync("some text").toString("latin1");
 // biome-ignore format: a table
 for (const [name, reply, code] of [
   ["gzip that stops short", `${OK}Content-Encoding: gzip\r\nContent-Length: 15\r\n\r\n${gzip.slice(0, 15)}`, "ERR_DECOMPRESSION"],
   ["a transfer coding that wasn't asked for", `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n`, "ERR_HTTP_PROTOCOL"],
+  ...[",", "\t", "\xa0"].map((end) =>
+    [`no last chunk after ${JSON.stringify(`chunked${end}`)}`, `${OK}Transfer-Encoding: chunked${end}\r\n\r\n2\r\nhi\r\n`, "ERR_HTTP_PROTOCOL"]),
   ["a chunk's endless extension", `${OK}Transfer-Encoding: chunked\r\n\r\n1;${"a".repeat(200_000)}`, "ERR_HEADERS_TOO_LARGE"],
   ["whole gzip in a message that stops short", `${OK}Content-Encoding: gzip\r\nContent-Length: 99\r\n\r\n${gzip}`, "ERR_CONNECTION_CLOSED"],
   ["six codings", `${OK}Content-Encoding: ${"gzip,".repeat(6)}\r\nContent-Length: 0\r\n\r\n`, "ERR_HTTP_PROTOCOL"],
