@@ -11,6 +11,14 @@ import { onAbort } from "./support.js";
 import type { Source } from "./types.js";
 
 const UPLOAD_SLICE = 64 << 10;
+const SLICES_PER_TURN = 16;
+
+/**
+ * Node's sockets finish a write without a turn of the event loop for as long as the peer keeps up, so no timer, signal
+ * or answer would be noticed. A page has no `setImmediate`, and its WebSocket makes a writer wait.
+ */
+const nextTurn = (): Promise<void> | undefined =>
+  typeof setImmediate === "function" ? new Promise((resolve) => setImmediate(resolve)) : undefined;
 
 /** The connection's side, or the queue's until there is a connection. */
 export interface Carriage {
@@ -34,6 +42,7 @@ export class Exchange implements Recipient, Source {
   #upload: Source | undefined;
   #ending: "complete" | Failure | undefined;
   #awaited = false;
+  #slices = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
@@ -115,6 +124,7 @@ export class Exchange implements Recipient, Source {
       this.sent = last && at + UPLOAD_SLICE >= bytes.length;
       await write(bytes.subarray(at, at + UPLOAD_SLICE), this.sent);
       this.#progress();
+      if (++this.#slices % SLICES_PER_TURN === 0) await nextTurn();
     }
   }
 

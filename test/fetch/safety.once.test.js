@@ -244,6 +244,19 @@ test("a server that never shakes hands, or a dialer that never answers, meets co
   await assert.rejects(stuck(url, { signal: AbortSignal.timeout(10) }), { name: "TimeoutError" });
 });
 
+test("an upload that the peer takes at once still leaves turns for a timer", async () => {
+  const controller = new AbortController();
+  let slices = 0;
+  async function* body() {
+    setImmediate(() => controller.abort());
+    for (; slices < 1000; slices++) yield new Uint8Array(65536);
+  }
+  const fetch = ourFetch({ dial: async () => ({ readable: new ReadableStream(), writable: new WritableStream() }) });
+  const init = { method: "POST", body: body(), signal: controller.signal };
+  await assert.rejects(fetch("http://localhost/", init), { name: "AbortError" });
+  assert.ok(slices < 1000, "the signal was heard only after the last byte");
+});
+
 test("a body without a length needs close_notify, unless truncation is allowed", async () => {
   const server = await serveRaw((socket) => void socket.write(`${OK}\r\nhi`, () => server.sockets.at(-1).destroy()));
   await failsWith(textOf(ourFetch()(server.url)), "SSL_R_UNEXPECTED_EOF_WHILE_READING");
