@@ -103,7 +103,9 @@ class Client {
     const facts = { url: withoutFragment(hop.url), redirected, tls: exchange.tls };
     const headers = new Headers(head.fields);
     const bodiless = hop.method === "HEAD" || [204, 205, 304].includes(head.status);
-    const source = bodiless ? undefined : decoded(exchange, headers.get("content-encoding"), this.platform);
+    const source = bodiless
+      ? undefined
+      : decoded(exchange, headers.get("content-encoding"), this.platform, call.signal);
     // Read to its end, which for HTTP/2 may be a frame away, so that the server sees no reset.
     if (!source) exchange.read().then(() => exchange.cancel(), ignore);
     const whole = call.integrity ? await checkIntegrity(source, call.integrity) : undefined;

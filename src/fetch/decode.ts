@@ -10,6 +10,11 @@ const FORMATS = new Map<string, Compression>([
   ["br", "brotli"],
 ]);
 const MAX_CODINGS = 5;
+/**
+ * Compressed data can stand for nothing, and under a second coding a few kilobytes hold terabytes of that. So the input
+ * may exceed the output only by these, which leave room for a stream that is flushed after each byte.
+ */
+const [SPARE_BYTES, MAX_GROWTH] = [4 << 20, 64];
 
 /** For `Platform`. A byte of deflate can stand for a thousand, and a byte of brotli for a million. */
 export const webInflation: Pick<Platform, "inflate" | "hasBrotli"> = {
@@ -32,6 +37,7 @@ class Decoder implements Source {
   #slice = 0;
   #input: Uint8Array | undefined;
   #inputEnded = false;
+  #allowance = SPARE_BYTES;
   #taking: Promise<void> | undefined;
   #feeding: Promise<void> | undefined;
 
@@ -39,9 +45,12 @@ class Decoder implements Source {
     private readonly source: Source,
     private readonly format: Compression,
     private readonly platform: Platform,
+    private readonly signal: AbortSignal | undefined,
   ) {}
 
   async read(): Promise<Uint8Array | undefined> {
+    // The exchange follows the signal only until the last compressed byte has come.
+    this.signal?.throwIfAborted();
     const reader = this.#reader ?? (await this.#start());
     // An empty body is empty in any coding.
     if (!reader) return undefined;
@@ -59,6 +68,7 @@ class Decoder implements Source {
         }
       })().catch(reject);
     });
+    this.#allowance += MAX_GROWTH * (value?.length ?? 0);
     // A copy, since the body's stream takes the buffer away, and zlib goes on writing to it.
     if (!done) return value.length > 0 ? new Uint8Array(value) : this.read();
     // The compressed data's end is not yet the message's, which may still turn out to be cut short.
@@ -72,9 +82,15 @@ class Decoder implements Source {
     this.#reader?.cancel(reason).catch(ignore);
   }
 
-  #take(): Promise<void> {
+  async #take(): Promise<void> {
+    if (this.#allowance < 0)
+      throw new OpenSSLError(
+        "ERR_DECOMPRESSION",
+        `the body has megabytes of ${this.format} data that stand for nothing`,
+      );
     this.#taking = this.source.read().then((bytes) => {
       [this.#input, this.#inputEnded] = [bytes, !bytes];
+      this.#allowance -= bytes?.length ?? 0;
     });
     return this.#taking;
   }
@@ -100,9 +116,14 @@ class Decoder implements Source {
 }
 
 /** As the standard has it, a body with a coding that can't be undone is left as it is. */
-export function decoded(source: Source, encoding: string | null, platform: Platform): Source {
+export function decoded(
+  source: Source,
+  encoding: string | null,
+  platform: Platform,
+  signal: AbortSignal | undefined,
+): Source {
   const formats = membersOf(encoding).flatMap((name) => (name === "identity" ? [] : [FORMATS.get(name)]));
   if (formats.length > MAX_CODINGS) throw protocolError(`it has more than ${MAX_CODINGS} content codings`);
   if (formats.some((format) => !format || (format === "brotli" && !platform.hasBrotli()))) return source;
-  return formats.reduceRight((inner, format) => new Decoder(inner, format as Compression, platform), source);
+  return formats.reduceRight((inner, format) => new Decoder(inner, format as Compression, platform, signal), source);
 }

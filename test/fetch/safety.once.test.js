@@ -281,6 +281,31 @@ for (const [name, reply, code] of [
   });
 }
 
+const repeated = (bytes, count) => Buffer.concat(Array(count).fill(bytes));
+const serveGzip = (layers, body) =>
+  serve("h2", (_, response) =>
+    response.writeHead(200, { "content-encoding": Array(layers).fill("gzip").join() }).end(body),
+  );
+
+test("a small body that unpacks to gigabytes of empty gzip members is an error, and not hours of work", async () => {
+  const layers = [50_000, 300, 300].reduce((inner, count) => gzipSync(repeated(inner, count)), gzipSync(""));
+  const { url } = await serveGzip(4, layers);
+  await failsWith(textOf(ourFetch()(url)), "ERR_DECOMPRESSION", /stand for nothing/);
+});
+
+test("megabytes that gzip couldn't shrink are decoded, under two codings too", async () => {
+  const text = "a".repeat(10 << 20);
+  const { url } = await serveGzip(2, gzipSync(gzipSync(text, { level: 0 }), { level: 0 }));
+  assert.ok((await textOf(ourFetch()(url))) === text);
+});
+
+test("a signal stops the inflating for an integrity check, though the whole body has come", async () => {
+  const { url } = await serveGzip(2, gzipSync(repeated(gzipSync(Buffer.alloc(1 << 20)), 1024)));
+  const fetch = ourFetch();
+  await fetch(url, { method: "HEAD" });
+  await assert.rejects(fetch(url, { integrity: "other", signal: AbortSignal.timeout(100) }), { name: "TimeoutError" });
+});
+
 test("a compressed body inflates only as far as it is read", async () => {
   const zeros = Buffer.alloc(16 << 20);
   const quickly = { params: { [constants.BROTLI_PARAM_QUALITY]: 2 } };
