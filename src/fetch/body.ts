@@ -47,6 +47,11 @@ function fromReader(reader: ReadableStreamDefaultReader, early?: Promise<Step>[]
 
 const once = (source: Source): Body => ({ length: undefined, type: undefined, replayable: false, open: () => source });
 
+/** Tells the user's stream that nothing more will be read. */
+export function abandon(body: Body | undefined, reason: unknown): void {
+  if (body?.replayable === false) body.open().cancel(reason);
+}
+
 function fromBytes(bytes: Uint8Array, type?: string): Body {
   const open = (): Source => {
     const left = bytes.length > 0 ? [bytes] : [];
@@ -73,6 +78,14 @@ function fromForm(form: FormData): Body {
   return fromBlob(new Blob([...parts, `--${boundary}--\r\n`]), `multipart/form-data; boundary=${boundary}`);
 }
 
+/** What is left of a stream that has been read would go out as if it were the whole body. */
+function refuseUsed(given: unknown): void {
+  // Only the runtime knows that of a Web Stream, and its Response throws.
+  if (given instanceof ReadableStream) new Response(given);
+  const { readableDidRead, readableAborted } = given as { readableDidRead?: boolean; readableAborted?: boolean };
+  if (readableDidRead || readableAborted) throw new TypeError("the body is a stream that has been used");
+}
+
 export function extractBody(given: unknown): Body {
   const tag = tagOf(given);
   if (ArrayBuffer.isView(given))
@@ -82,6 +95,7 @@ export function extractBody(given: unknown): Body {
   if (given instanceof FormData || tag === "FormData") return fromForm(given as FormData);
   if (tag === "URLSearchParams")
     return fromBytes(toUtf8(`${given}`), "application/x-www-form-urlencoded;charset=UTF-8");
+  refuseUsed(given);
   if (typeof (given as ReadableStream).getReader === "function")
     return once(fromReader((given as ReadableStream).getReader()));
   const iterator = (given as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();

@@ -1,6 +1,7 @@
 /** What stands behind one `fetch` function: redirects, retries, and a pool for each origin. */
 import { OpenSSLError } from "../../bindings/errors.js";
 import { quote } from "../core/errors.js";
+import { abandon } from "./body.js";
 import { type Carrier, channelOf } from "./channel.js";
 import { Connector, inTime, type Persona } from "./connector.js";
 import { decoded } from "./decode.js";
@@ -74,10 +75,15 @@ class Client {
     if (/^(data|blob):$/.test(url.protocol)) {
       return withFacts(await runtimeFetch(url, { method, headers, signal, integrity }), { tls: undefined });
     }
-    let hop: Hop = { url, method, headers, body: await unlessAborted(call.takeBody(), signal), foreign: false };
+    const taking = call.takeBody();
+    const body = await unlessAborted(taking, signal).catch((error: unknown) => {
+      taking.then((late) => abandon(late, error), ignore);
+      throw error;
+    });
+    let hop: Hop = { url, method, headers, body, foreign: false };
     for (let redirects = 0; ; redirects++) {
       const [exchange, head] = await this.#send(hop, signal).catch((error: unknown) => {
-        if (hop.body?.replayable === false) hop.body.open().cancel(error);
+        abandon(hop.body, error);
         throw error;
       });
       try {

@@ -1,5 +1,6 @@
 // What any fetch must do, by the Fetch standard and RFCs 9110, 9112 and 9113.
 import http2 from "node:http2";
+import { Readable } from "node:stream";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { echo, endless, jsonOf, redirectOrEcho, serve, serveRaw, streamOf, textOf } from "./support.js";
 
@@ -77,6 +78,12 @@ const COMMON = [
   ["a Request", echo, sent((fetch, url) => fetch(new Request(url, post("ab")))), ["POST", PLAIN, "2", "ab"]],
   ["a Request with a stream", echo, sent((fetch, url) => fetch(new Request(url, post(streamOf("ab"))))), ["POST", undefined, undefined, "ab"]],
   ["a Request that has been sent", echo, async (fetch, url) => { const request = new Request(url, post("ab")); await textOf(fetch(request)); return fetch(request); }, "TypeError"],
+  ["a stream that has been read from", echo, async (fetch, url) => {
+    const stream = streamOf("ab"); const reader = stream.getReader(); await reader.read(); reader.releaseLock(); return fetch(url, post(stream));
+  }, "TypeError"],
+  ["a Node stream that has been sent", echo, async (fetch, url) => {
+    const init = post(Readable.from([Buffer.from("ab")])); await textOf(fetch(url, init)); return fetch(url, init);
+  }, "TypeError"],
   ["a stream that fails", echo, (fetch, url) => fetch(url, post(new ReadableStream({ pull: (controller) => controller.error(new Error("no")) }))), "TypeError"],
   ["GET with a body", echo, (fetch, url) => fetch(url, { body: "a" }), "TypeError"],
   ["TRACE", echo, (fetch, url) => fetch(url, { method: "trace" }), "TypeError"],
@@ -118,6 +125,9 @@ const COMMON = [
     (fetch, url) => get(fetch, `${url}/${count}`), result]),
 
   ["a signal that has fired", echo, (fetch, url) => fetch(url, { signal: AbortSignal.abort() }), "AbortError"],
+  ["a signal that has fired cancels the body", echo, async (fetch, url) => {
+    const upload = endless(); await fetch(url, post(upload.body, { signal: AbortSignal.abort() })).catch(() => {}); return (await upload.cancelled).name;
+  }, "AbortError"],
   ["a signal before the answer", () => {}, (fetch, url) => fetch(new Request(url), { signal: AbortSignal.timeout(50) }), "TimeoutError"],
   ["a signal during the body", (_, response) => response.write("a"), async (fetch, url) => {
     const controller = new AbortController(); const text = (await fetch(url, { signal: controller.signal })).text(); controller.abort(); return text;
