@@ -14,6 +14,7 @@ const MAX_STREAMS = 100;
 /** What RFC 9113 adds to each field's length when it counts a list's size. */
 const FIELD_OVERHEAD = 32;
 const GOODBYE_MS = 2000;
+const SILENCE_MS = 1000;
 
 // biome-ignore format: RFC 9113's codes, by their numbers
 const CODES = ["NO_ERROR", "PROTOCOL_ERROR", "INTERNAL_ERROR", "FLOW_CONTROL_ERROR", "SETTINGS_TIMEOUT", "STREAM_CLOSED",
@@ -61,6 +62,8 @@ export class Http2 implements Carrier, Listener {
   #maxStreams = 1;
   #texts = { reason: "", name: "", value: "" };
   #used = false;
+  /** When the first request began that no byte has come after. */
+  #silentSince: number | undefined;
   #flushing: Promise<void> | undefined;
   #fault: OpenSSLError | undefined;
   #goaway: OpenSSLError | undefined;
@@ -98,6 +101,7 @@ export class Http2 implements Carrier, Listener {
     const id = allocated(module.withText(`${fields.flat().join("\0")}\0`, submit));
     const stream: Stream = { exchange, fields: [], headerBytes: 0, suspect: this.#used };
     this.#streams.set(id, stream);
+    this.#silentSince ??= Date.now();
     this.spent ||= !c.http2_takes_requests(this.#session);
     const act = (action: () => void): void => {
       if (this.#streams.has(id)) action();
@@ -129,6 +133,8 @@ export class Http2 implements Carrier, Listener {
   }
 
   #cancel(id: number): void {
+    // The path may have died without a word, and each new request would keep the connection from its idleTimeout.
+    this.spent ||= this.#silentSince !== undefined && Date.now() - this.#silentSince >= SILENCE_MS;
     this.module.c.http2_cancel(this.#session, id);
     this.#forget(id);
     this.onChange();
@@ -151,6 +157,7 @@ export class Http2 implements Carrier, Listener {
     while (this.#session && !this.#fault) {
       const bytes = await this.channel.read();
       if (!bytes) throw endedEarly();
+      this.#silentSince = undefined;
       for (let at = 0; at < bytes.length && this.#session && !this.#fault; at += INPUT_BYTES) {
         const slice = bytes.subarray(at, at + INPUT_BYTES);
         this.module.call(this, (c) => c.http2_receive(this.#session, slice.length), slice);

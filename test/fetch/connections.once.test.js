@@ -253,6 +253,21 @@ test("HTTP/2: a GET is sent again when a used connection breaks", async () => {
   assert.deepEqual([await textOf(fetch(server.url)), await textOf(fetch(server.url))], ["hi", "hi"]);
 });
 
+test("HTTP/2: a connection whose path has died without a word isn't used again after a timeout", async () => {
+  const { port } = await serve("h2", hi);
+  const path = await listen(
+    net.createServer((socket) => {
+      const target = net.connect(port, "127.0.0.1").on("error", () => {});
+      socket.pipe(target).pipe(socket);
+    }),
+  );
+  const fetch = ourFetch();
+  await textOf(fetch(path.url));
+  path.sockets[0].unpipe();
+  await assert.rejects(fetch(path.url, { signal: AbortSignal.timeout(1200) }), { name: "TimeoutError" });
+  assert.equal(await textOf(fetch(path.url, { signal: AbortSignal.timeout(10_000) })), "hi");
+});
+
 test("HTTP/2: a server that chooses it and speaks something else is an error", async () => {
   const server = await serveRaw(() => {}, { ALPNProtocols: ["h2"] });
   server.server.on("secureConnection", (socket) => socket.write(HI));
