@@ -3,8 +3,9 @@
 
 # What is left out needs an operating system, or is used by no cipher suite, certificate or key file. None of it
 # changes the default ClientHello or a verification verdict. no-http would take OCSP with it; the linker drops the rest.
+# SRP and compression can't be turned on, but without their code a peer that names them would get other answers.
 OPENSSL_OPTIONS=(no-asm no-threads no-shared no-dso no-module no-engine no-sock no-ui-console no-tests no-afalgeng
-  no-async no-autoload-config no-secure-memory no-cmp no-cms no-ts no-srp no-comp no-makedepend no-filenames no-pic
+  no-async no-autoload-config no-secure-memory no-cmp no-cms no-ts no-makedepend no-filenames no-pic
   no-cmac no-siv no-ocb no-siphash no-multiblock no-ssl-trace
   --with-rand-seed=getrandom --prefix=/ --openssldir=/etc/ssl --libdir=lib)
 # Unknown to the Configure of 3.0 and 3.1.

@@ -50,7 +50,7 @@ compile_kernels() {
     wasm-cc "${INTERNAL_CFLAGS[@]}" -msimd128 -Wall -Wextra -Werror -c "$file" -o "$(basename "$file" .c).o"
   done
   for file in "$ROOT"/native/small/*.c; do
-    case $file in */curve25519_table.c) flags=-O2 ;; *) flags=-Oz ;; esac
+    case $file in */curve25519_table.c) flags=-Os ;; *) flags=-Oz ;; esac
     wasm-cc "${INTERNAL_CFLAGS[@]}" -msimd128 -Wall -Wextra -Werror -DOPENSSL_BUILDING_OPENSSL $flags -c "$file" \
       -o "small-$(basename "$file" .c).o"
   done

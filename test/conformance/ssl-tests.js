@@ -13,7 +13,6 @@ const module = new WebAssembly.Module(readFileSync(join(script("build.sh", "ssl_
 /** What the build leaves out, and how a case's settings show that it needs that. The first that fits is the cause. */
 const LEFT_OUT = {
   DTLS: /^Method = DTLS$/m,
-  SRP: /^SRPUser = /m,
   "record compression": /^CompressionExpected = Yes$/m,
   "certificate compression": /^CompressCertificates = Yes$/m,
 };

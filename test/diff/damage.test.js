@@ -13,7 +13,6 @@ import {
 import { after, binary, test } from "../support/harness.js";
 import { attemptsAt, compare } from "./corpus.js";
 import { Coverage } from "./coverage.js";
-import { statedLimit } from "./stated.js";
 import { binaryEngine, buildNative, mutual, nativeEngine, usual } from "./support.js";
 
 buildNative();
@@ -152,7 +151,7 @@ for (const [name, [scenario, expected]] of Object.entries(CASES)) {
   });
 }
 
-test("the two stated differences are real, and no other passes for one", async () => {
+test("a peer that names SRP or compression gets the answer of native OpenSSL", async () => {
   const both = await engines();
   const run = async (from, message, change) =>
     (
@@ -167,11 +166,9 @@ test("the two stated differences are real, and no other passes for one", async (
   const at = hello.hex.slice(2 * 9).lastIndexOf("00160000") / 2;
   const srp = await run("client", "ClientHello", { at, write: "000c" });
   const compression = await run("server", "ServerHello", { at: 37, write: "01" });
-  assert.ok(compareTraces(...srp) && compareTraces(...compression));
-  assert.equal(statedLimit(srp[0], srp[1].steps), "no SRP");
-  assert.equal(statedLimit(compression[0], compression[1].steps), "no compression");
-  assert.equal(statedLimit(intact, compression[1].steps), undefined);
-  assert.equal(statedLimit(compression[0], srp[1].steps), undefined);
+  assert.equal(srp[0].steps[0].server.reason, "bad extension");
+  assert.equal(compression[0].steps[0].client.reason, "compression disabled");
+  for (const traces of [srp, compression]) assert.equal(compareTraces(...traces), undefined);
 });
 
 test("an engine that was written before the additions never gets one", async () => {

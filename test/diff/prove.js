@@ -7,7 +7,6 @@ import { diff } from "libssl-wasm/testing";
 import { compare, isDamaged } from "./corpus.js";
 import { Coverage, REQUIRED, REQUIRED_EXTRAS } from "./coverage.js";
 import { blocksOf, digestOf, FOLDER, fingerprint, nameOfTraces, nativeTraces } from "./native-traces.js";
-import { statedLimit } from "./stated.js";
 import { binaryEngine, inCheckout } from "./support.js";
 
 /** For each binary: the native build that it matches, and its share of the count. */
@@ -15,7 +14,6 @@ const BINARIES = { "openssl.wasm": ["oracle", 1], "openssl-stock.wasm": ["oracle
 /** The code in dist/ that takes part in running a scenario. */
 const RUNS_SCENARIOS = /^(bindings|src\/(core|input|x509|verify|tls|testing\/engines\/(wasm|messages)))/;
 const MAX_FINDINGS = 20;
-const STATED = "a stated difference";
 
 async function runBlock(native, wasm, block) {
   const [coverage, findings] = [new Coverage(), []];
@@ -24,12 +22,7 @@ async function runBlock(native, wasm, block) {
       .then(wasm.run)
       .catch((error) => ({ error }));
     if (ours.error || digestOf(ours) !== digest) {
-      const { why, traces } = await compare([native.engine, wasm], scenario);
-      const limit = statedLimit(traces[0], ours.steps);
-      if (limit) {
-        for (const event of [STATED, `${STATED}: ${limit}`]) coverage.count(event);
-        continue;
-      }
+      const { why } = await compare([native.engine, wasm], scenario);
       const [shrunk] = (await diff(native.engine, wasm, { scenarios: [scenario] })).differences;
       findings.push({
         number,
@@ -77,7 +70,7 @@ function describe(binary, coverage, missing) {
 }
 
 async function prove(binary, count, seed, threads) {
-  const code = [`dist/${binary}`, "test/diff/coverage.js", "test/diff/stated.js"];
+  const code = [`dist/${binary}`, "test/diff/coverage.js"];
   const name = fingerprint(code, RUNS_SCENARIOS, nameOfTraces(BINARIES[binary][0], seed));
   const path = inCheckout(`${FOLDER}/${binary}-${name}.jsonl`);
   const saved = new Map(readSaved(path).map((block) => [`${block.from}-${block.to}`, block]));
@@ -110,10 +103,9 @@ async function prove(binary, count, seed, threads) {
 
   // A short run can't be expected to meet everything.
   const missing = count < 2000 ? [] : coverage.lacking([...REQUIRED, ...REQUIRED_EXTRAS]);
-  const stated = coverage.counts[STATED] ?? 0;
   console.log(`\n${describe(binary, coverage, missing)}`);
-  console.log(`${binary}: of ${count} scenarios, ${agreed()} are identical, and ${stated} differ as the docs state`);
-  return agreed() + stated === count && missing.length === 0;
+  console.log(`${binary}: of ${count} scenarios, ${agreed()} are identical`);
+  return agreed() === count && missing.length === 0;
 }
 
 async function main([count = "100000", seed = "bit-exact"]) {
@@ -128,7 +120,7 @@ async function main([count = "100000", seed = "bit-exact"]) {
     proved = (await prove(binary, Math.ceil(count * share), seed, Number(threads))) && proved;
   const { user, system } = process.cpuUsage();
   const took = `${Math.round(process.uptime())} s, ${Math.round((user + system) / 1e6)} s of CPU besides the drivers'`;
-  console.log(`\n${proved ? "no difference but those stated" : "NOT PROVED"} (${took})`);
+  console.log(`\n${proved ? "no difference" : "NOT PROVED"} (${took})`);
   process.exitCode = proved ? 0 : 1;
 }
 

@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync } from "node:fs";
 import { json } from "node:stream/consumers";
-import { runScenario } from "libssl-wasm/testing";
 import { openInChromium, openInFirefox } from "../runtimes/browsers.js";
 import { quietEnv } from "../runtimes/packed.js";
 import { answering, files, serve } from "../runtimes/site.js";
@@ -10,7 +9,6 @@ import { after, test, unavailable } from "../support/harness.js";
 import { npmTool } from "../support/tools.js";
 import { ROOT, start, temporaryFolder } from "../support/workspace.js";
 import { blocksOf, digestOf, nativeTraces } from "./native-traces.js";
-import { statedLimit } from "./stated.js";
 
 const COUNT = Number(process.argv[2] ?? 2000);
 assert.ok(Number.isInteger(COUNT) && COUNT > 0, "usage: npm run bit-exact:runtimes [-- COUNT]");
@@ -79,11 +77,10 @@ for (const [name, open] of Object.entries(RUNTIMES)) {
         .map((each, number) => ({ ...each, ours: results[number] }))
         .filter(({ ours, digest }) => digestOf(ours) !== digest);
       console.log(`\n${name}: ${COUNT - differing.length} of ${COUNT} scenarios are identical (${runtime})`);
-      for (const { number, scenario, ours } of differing) {
-        const limit = statedLimit(await runScenario(scenario, native.engine), ours.steps);
-        assert.ok(limit, `scenario ${number} differs: ${JSON.stringify(scenario)}`);
-        console.log(`scenario ${number} differs as the docs state: ${limit}`);
-      }
+      assert.deepEqual(
+        differing.map(({ number, scenario }) => `${number}: ${JSON.stringify(scenario)}`),
+        [],
+      );
     },
     { timeout: 120 * 60_000 },
   );

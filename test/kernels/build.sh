@@ -37,7 +37,7 @@ link_upstream() {
   link_module "$1" upstream_host.o --wrap=fwrite "$framework"/*.o "$OBJECTS"/*.o "$MODULES"/*.o "${objects[@]}"
 }
 
-link_ssl_test() { link_upstream ssl_test.wasm test/ssl_test.c test/helpers/{ssl_test_ctx,handshake}.c; }
+link_ssl_test() { link_upstream ssl_test.wasm test/ssl_test.c test/helpers/{ssl_test_ctx,handshake,handshake_srp}.c; }
 
 link_test_modules() {
   local name exports=()
