@@ -22,6 +22,13 @@ export interface RuntimeOptions {
   files?: Files | undefined;
 }
 
+/** The views are good only for the call. */
+export interface Pipe {
+  write(bytes: Uint8Array): void;
+  /** Returns how many bytes it has put there: 0 at the end, and -1 if there are none yet. */
+  read(room: Uint8Array): number;
+}
+
 /** One running copy of the module. */
 export interface Runtime {
   readonly sys: Sys;
@@ -35,8 +42,8 @@ export interface Runtime {
   /** How many allocations have failed so far. */
   readonly failedAllocations: () => number;
   readonly allocationBudget: number | undefined;
-  /** By SSL, who takes what it writes into a pair from `shim_attach_bio_pair`. The view is good only for the call. */
-  readonly ciphertextSinks: Map<number, (bytes: Uint8Array) => void>;
+  /** By SSL, what is behind the BIO from `shim_attach_pipe`. */
+  readonly pipes: Map<number, Pipe>;
 }
 
 const MAX_MEMORY = 2 ** 31;
@@ -48,16 +55,21 @@ export function prepareRuntime(
   const { now = () => Date.now(), insecureSeed, maxMemory = MAX_MEMORY, allocationBudget, files = {} } = options;
   const boundary = new Boundary();
   const owners = new Owners();
-  const ciphertextSinks: Runtime["ciphertextSinks"] = new Map();
+  const pipes = new Map<number, Pipe>();
   const generated = bindAll<Generated>(boundary, owners, "", publicSignatures);
   const shim = bindAll<Shim>(boundary, owners, "_", shimSignatures);
   const host = {
     ...hostImports(boundary, now, files),
     ...callbackImports(boundary, owners, generated, shim),
-    ciphertext: (ssl: number, address: number, length: number) =>
+    ciphertext_out: (ssl: number, address: number, length: number) =>
       boundary.shield(
-        () => ciphertextSinks.get(ssl)?.(boundary.heap.view(address, length)),
+        () => pipes.get(ssl)?.write(boundary.heap.view(address, length)),
         () => undefined,
+      ),
+    ciphertext_in: (ssl: number, address: number, size: number) =>
+      boundary.shield(
+        () => pipes.get(ssl)?.read(boundary.heap.view(address, size)) ?? 0,
+        () => 0,
       ),
   };
 
@@ -75,7 +87,7 @@ export function prepareRuntime(
     const counter = shim.shim_failure_counter() as number;
     const failedAllocations = (): number => heap.data.getUint32(counter, true);
     const sys = completeSys(generated, shim, heap, owners);
-    return { sys, shim, heap, boundary, owners, now, failedAllocations, allocationBudget, ciphertextSinks };
+    return { sys, shim, heap, boundary, owners, now, failedAllocations, allocationBudget, pipes };
   }
 
   return [{ host }, start];

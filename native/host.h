@@ -25,7 +25,9 @@ void HOST(read_opened)(void *out);
 void HOST(created)(void *object);
 void HOST(released)(void *object);
 
-/* Ciphertext that the SSL at `owner` has written into its BIO pair. */
-void HOST(ciphertext)(void *owner, const char *bytes, int length);
+/* Ciphertext that the SSL at `owner` has written. */
+void HOST(ciphertext_out)(void *owner, const char *bytes, int length);
+/* Ciphertext for it to read. Returns how many bytes, or 0 at the end, or -1 if there are none yet. */
+int HOST(ciphertext_in)(void *owner, char *room, int size);
 
 #endif

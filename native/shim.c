@@ -12,60 +12,8 @@
 int shim_start(void)
 {
     return OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT | OPENSSL_INIT_NO_LOAD_CONFIG | OPENSSL_INIT_LOAD_SSL_STRINGS, NULL)
-        && shim_watch_lifetimes() && shim_prepare_roots() && RAND_status() == 1 && shim_build_algorithm_tables();
-}
-
-static long drain_after_write(BIO *bio, int operation, const char *data, size_t length, int argi, long argl, int result,
-                              size_t *processed)
-{
-    (void)data, (void)length, (void)argi, (void)argl, (void)processed;
-    if (operation == (BIO_CB_WRITE | BIO_CB_RETURN) && result > 0) {
-        BIO *network = (BIO *)BIO_get_callback_arg(bio);
-        char *bytes;
-        int count;
-
-        while (BIO_ctrl_pending(network) > 0 && (count = BIO_nread(network, &bytes, INT_MAX)) > 0)
-            host_ciphertext(BIO_get_callback_arg(network), bytes, count);
-    }
-    return result;
-}
-
-/*
- * Gives `ssl` one half of a BIO pair and returns the other. What OpenSSL writes is handed to the host at once, so a
- * write never has to be retried. That matters for alerts: one that meets a full buffer is never sent.
- */
-BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size)
-{
-    BIO *inner, *network;
-
-    if (!BIO_new_bio_pair(&inner, outgoing_size, &network, incoming_size))
-        return NULL;
-    BIO_set_callback_arg(network, (char *)ssl);
-    BIO_set_callback_arg(inner, (char *)network);
-    BIO_set_callback_ex(inner, drain_after_write);
-    SSL_set_bio(ssl, inner, inner);
-    return network;
-}
-
-/* How many bytes fit into the pair in one piece. */
-int shim_pair_room(BIO *network)
-{
-    return BIO_ctrl_get_write_guarantee(network) > 0 ? BIO_nwrite0(network, NULL) : 0;
-}
-
-/* Where to put `count` bytes, which count as written. */
-void *shim_pair_claim(BIO *network, int count)
-{
-    char *space;
-
-    return BIO_nwrite(network, &space, count) == count ? space : NULL;
-}
-
-/* Whether SSL_read could do nothing without more input. To find that out, it would allocate and wipe a record's buffer. */
-int shim_is_drained(SSL *ssl)
-{
-    return !SSL_in_init(ssl) && !SSL_renegotiate_pending(ssl) && !SSL_has_pending(ssl) && SSL_get_shutdown(ssl) == 0
-        && BIO_ctrl_pending(SSL_get_rbio(ssl)) == 0;
+        && shim_watch_lifetimes() && shim_prepare_roots() && shim_prepare_pipes()
+        && RAND_status() == 1 && shim_build_algorithm_tables();
 }
 
 /* No public function sends an alert after the handshake. The SSL_CONNECTION that this takes begins with its SSL. */

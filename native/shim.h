@@ -46,6 +46,11 @@ int shim_use_every_crl(X509_STORE *store);
 int shim_flags_for_crl(const X509_CRL *crl);
 int shim_attach_delta(X509_STORE *store, const X509_CRL *delta);
 
+/* pipe.c */
+int shim_prepare_pipes(void);
+int shim_attach_pipe(SSL *ssl);
+int shim_is_drained(SSL *ssl);
+
 /* roots.c */
 int shim_prepare_roots(void);
 int shim_store_is_empty(const X509_STORE *store);
@@ -96,14 +101,10 @@ int shim_protect_record(const char *name, const unsigned char *secret, size_t se
 
 /* shim.c */
 int shim_start(void);
-BIO *shim_attach_bio_pair(SSL *ssl, size_t incoming_size, size_t outgoing_size);
 void shim_send_fatal_alert(SSL *ssl, int alert);
 int shim_after_peer_finished(const SSL *ssl);
 int shim_after_certificate_request(const SSL *ssl);
 int shim_after_client_hello(const SSL *ssl);
-int shim_pair_room(BIO *network);
-void *shim_pair_claim(BIO *network, int count);
-int shim_is_drained(SSL *ssl);
 int shim_after_ticket(const SSL *ssl);
 void shim_refuse_anonymous(SSL *ssl);
 void shim_allow_old_versions(SSL_CTX *ctx);

@@ -5,6 +5,8 @@ import wasm from "../../http.wasm";
 import { createFetchOn, type Fetch } from "../fetch/client.js";
 import { webInflation } from "../fetch/decode.js";
 import { httpProxyOn, type ProxyOptions } from "../fetch/dialers/proxy.js";
+import type { RelayOptions } from "../fetch/dialers/web-socket.js";
+import { wispWith } from "../fetch/dialers/wisp.js";
 import type { FetchOptions } from "../fetch/options.js";
 import { bracketed, ignore, unlessAborted } from "../fetch/support.js";
 import type { Dial, Platform } from "../fetch/types.js";
@@ -38,6 +40,9 @@ const platform: Platform = {
 
 /** A `fetch` whose TLS is OpenSSL's. It loads what it needs at its first request. */
 export const createFetch = (options?: FetchOptions): Fetch => createFetchOn(platform, options);
+
+/** A WebSocket belongs to its request too, so it is closed with the last connection. */
+export const wisp = (url: string | URL, options?: RelayOptions): Dial => wispWith(0, url, options);
 
 /** Tunnels each connection through an HTTP proxy, with CONNECT. */
 export const httpProxy = (url: string | URL, options?: ProxyOptions): Dial => httpProxyOn(platform, url, options);

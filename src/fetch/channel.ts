@@ -2,12 +2,15 @@
 import { isBytes, kindOf } from "../../bindings/errors.js";
 import { InputError } from "../core/errors.js";
 import type { ConnectionInfo } from "../streams/info.js";
+import type { Pump } from "../streams/pump.js";
 import type { ByteStreams } from "../streams/types.js";
+import { ByteQueue } from "../tls/engine/byte-queue.js";
 import type { Exchange } from "./exchange.js";
 import { ignore } from "./support.js";
 
 export interface Channel {
   tls: ConnectionInfo | undefined;
+  /** The bytes are good only until the next call. */
   read(): Promise<Uint8Array | undefined>;
   /** Resolves to whether it worked. The reason for a failure comes from `read`, behind any answer that is on its way. */
   write(bytes: Uint8Array): Promise<boolean>;
@@ -30,10 +33,10 @@ export interface Carrier {
   close(): Promise<void>;
 }
 
-export function channelOf({ readable, writable }: ByteStreams, tls?: ConnectionInfo): Channel {
+export function plainChannel({ readable, writable }: ByteStreams): Channel {
   const [reader, writer] = [readable.getReader(), writable.getWriter()];
   return {
-    tls,
+    tls: undefined,
     async read() {
       const { done, value } = await reader.read();
       if (done || isBytes(value)) return done ? undefined : value;
@@ -45,11 +48,29 @@ export function channelOf({ readable, writable }: ByteStreams, tls?: ConnectionI
         () => false,
       ),
     async close(reason) {
-      const cancelled = reader.cancel(reason).catch(ignore);
-      if (tls) await cancelled;
-      // Cancelling does nothing to a stream that the peer has ended.
-      const graceful = tls && reason === undefined && Number(writer.desiredSize) > 0;
-      (graceful ? writer.close() : writer.abort(reason)).catch(ignore);
+      reader.cancel(reason).catch(ignore);
+      writer.abort(reason).catch(ignore);
     },
+  };
+}
+
+/** Straight on the pump, since Web Streams would need a new array for each chunk. */
+export function secureChannel(pump: Pump): Channel {
+  const lent = new ByteQueue();
+  let written = Promise.resolve(true);
+  return {
+    tls: pump.info,
+    async read() {
+      lent.drop();
+      await pump.readable();
+      if (pump.input === "failed") throw pump.error;
+      pump.moveTo(lent);
+      return lent.length > 0 ? lent.peek() : undefined;
+    },
+    write(bytes) {
+      written = written.then((ok) => ok && pump.write(bytes).then(() => true)).catch(() => false);
+      return written;
+    },
+    close: async (reason) => (reason === undefined ? pump.hangUp() : pump.abort(reason)),
   };
 }

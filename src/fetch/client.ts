@@ -2,7 +2,7 @@
 import { OpenSSLError } from "../../bindings/errors.js";
 import { quote } from "../core/errors.js";
 import { abandon } from "./body.js";
-import { type Carrier, channelOf } from "./channel.js";
+import { type Carrier, plainChannel, secureChannel } from "./channel.js";
 import { Connector, inTime, type Persona } from "./connector.js";
 import { decoded } from "./decode.js";
 import { Exchange } from "./exchange.js";
@@ -161,11 +161,11 @@ class Client {
   async #connect(url: URL, persona: Persona, signal: AbortSignal, onChange: () => void): Promise<Carrier> {
     const { maxHeaderBytes, allowTruncation } = this.#limits;
     const module = await this.#connector.module();
-    const opened = await this.#connector.open(url, persona, signal, allowTruncation);
-    const channel = channelOf(opened, opened.info);
+    const [dialed, pump] = await this.#connector.open(url, persona, signal, allowTruncation);
+    const channel = pump ? secureChannel(pump) : plainChannel(dialed);
     try {
-      opened.unref?.();
-      const alpn = opened.info?.alpn ?? "http/1.1";
+      dialed.unref?.();
+      const alpn = channel.tls?.alpn ?? "http/1.1";
       if (!/^(h2|http\/1\.[01])$/.test(alpn)) throw protocolError(`it has chosen the protocol ${quote(alpn)}`);
       return new (alpn === "h2" ? Http2 : Http1)(module, channel, maxHeaderBytes, onChange);
     } catch (error) {

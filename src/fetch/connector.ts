@@ -2,16 +2,16 @@
 import { kindOf, OpenSSLError } from "../../bindings/errors.js";
 import { lazily } from "../../bindings/loader.js";
 import { InputError } from "../core/errors.js";
-import { startWatchedTls, type TlsStream } from "../streams/start-tls.js";
+import type { Pump } from "../streams/pump.js";
+import { startPump } from "../streams/start-tls.js";
 import { Connection } from "../tls/connection.js";
 import { Context } from "../tls/context.js";
 import type { ContextOptions } from "../tls/types.js";
 import { HttpModule } from "./module.js";
 import type { RouteOptions } from "./options.js";
+import { Sessions } from "./sessions.js";
 import { ignore, noTcp, onAbort, targetOf, unlessAborted } from "./support.js";
 import type { Dial, Dialed, Platform } from "./types.js";
-
-const MAX_SESSIONS = 256;
 
 /** Who the client is to a server. Requests share connections and sessions only if their keys are equal. */
 export interface Persona {
@@ -39,8 +39,7 @@ export class Connector {
   readonly #dial: Dial;
   readonly #ownContext: () => Promise<Context>;
   readonly #numbers = new WeakMap<Context, number>();
-  /** Least recently saved first. */
-  readonly #sessions = new Map<string, Uint8Array>();
+  readonly #sessions = new Sessions();
   #contexts = 0;
   #made: Promise<Context> | undefined;
 
@@ -81,12 +80,7 @@ export class Connector {
   }
 
   /** The signal must not fire once this has settled. */
-  async open(
-    url: URL,
-    persona: Persona,
-    signal: AbortSignal,
-    allowTruncation: boolean,
-  ): Promise<Dialed & Partial<TlsStream>> {
+  async open(url: URL, persona: Persona, signal: AbortSignal, allowTruncation: boolean): Promise<[Dialed, Pump?]> {
     const target = targetOf(url);
     const dialling = (async () => this.#dial({ ...target, signal }))();
     const dialed = await unlessAborted(dialling, signal).catch((error: unknown) => {
@@ -98,30 +92,28 @@ export class Connector {
       throw new InputError("dial", `must give { readable, writable }, two Web Streams, but gave ${kindOf(dialed)}`);
     }
     const { key, context, withoutIdentity } = persona;
-    if (!context) return dialed;
+    if (!context) return [dialed];
+    const attempt = this.#sessions.attempt(key);
     let connection: Connection;
     try {
       connection = Connection.create(
         context.parts,
-        { host: target.host, session: this.#sessions.get(key) },
+        { host: target.host, session: attempt.session },
         { withoutIdentity },
       );
     } catch (error) {
       hangUp(dialed);
       throw error;
     }
-    const save = (session: Uint8Array): void => this.#save(key, session);
-    const tls = await startWatchedTls(connection, dialed, { signal, allowTruncation }, save).catch((error: unknown) => {
-      this.#sessions.delete(key);
+    const hooks = { onSession: attempt.save, hasReader: () => true };
+    const pump = startPump(connection, dialed, { signal, allowTruncation }, hooks);
+    await pump.ready.catch((error: unknown) => {
+      this.#sessions.forget(key);
       throw error;
     });
-    return { ...tls, unref: () => dialed.unref?.() };
-  }
-
-  #save(key: string, session: Uint8Array): void {
-    this.#sessions.delete(key);
-    const [oldest] = this.#sessions.set(key, session).keys();
-    if (this.#sessions.size > MAX_SESSIONS) this.#sessions.delete(oldest as string);
+    attempt.done(pump.info.resumed);
+    pump.hold(false);
+    return [dialed, pump];
   }
 
   /** Open connections go on. */

@@ -13,12 +13,6 @@ function hasLostPeer(socket: Duplex): boolean {
   return (handle?.getpeername?.({}) ?? 0) < 0;
 }
 
-function fromPool(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafe(bytes.length);
-  copy.set(bytes);
-  return copy;
-}
-
 /**
  * Takes over `socket`. `onTraffic` is called whenever bytes have moved. With `seeksResets`, a reset is noticed even
  * behind more data than anybody has asked for.
@@ -90,7 +84,7 @@ export function takeOver(socket: Duplex, onTraffic: () => void, seeksResets = fa
       });
     },
     // Any other Duplex may hand the array's whole buffer on, and with it the rest of Node's pool.
-    ...(socket instanceof Socket && { copy: fromPool }),
+    ...(socket instanceof Socket && { allocate: Buffer.allocUnsafe }),
     end() {
       if (!gone()) socket.end();
       return waiters.until(() => socket.writableFinished || gone());

@@ -1,9 +1,9 @@
 /** Moves bytes between a connection and a transport. Web Streams and Node's sockets are both thin layers on this. */
 import { OpenSSLError } from "../../bindings/errors.js";
 import { Connection } from "../tls/connection.js";
+import { ByteQueue } from "../tls/engine/byte-queue.js";
 import type { HandshakeStatus } from "../tls/types.js";
 import type { Certificate } from "../x509/certificate.js";
-import { Inbox } from "./inbox.js";
 import { type ConnectionInfo, followInfo } from "./info.js";
 import { after, type Event, START } from "./state.js";
 import { Waiters } from "./waiters.js";
@@ -25,12 +25,12 @@ const MAX_RETRY_MS = 100;
 
 export const closedError = (message: string): OpenSSLError => new OpenSSLError("ERR_CLOSED", message);
 
-interface PumpOptions {
+export interface PumpOptions {
   allowTruncation?: boolean | undefined;
   /** Whether anybody has begun to read. If nobody does, the connection isn't kept for ever. */
   hasReader(): boolean;
   /** Called in the middle of a step, so it must put off any call of user code. */
-  onSession?(session: Uint8Array): void;
+  onSession?: ((session: Uint8Array) => void) | undefined;
 }
 
 export class Pump {
@@ -44,7 +44,7 @@ export class Pump {
   readonly #wire: Wire;
   readonly #keepInfo: () => void;
   /** Plaintext that the user has yet to take. */
-  readonly #inbox = new Inbox();
+  readonly #inbox = new ByteQueue();
   /** Those that wait for input or for the end, and those that need the connection alive and able to send. */
   readonly #observers = new Waiters();
   readonly #senders = new Waiters();
@@ -76,7 +76,7 @@ export class Pump {
 
   /** What there is to read: `data`, or else nothing yet, a clean end or a failure. */
   get input(): "data" | "open" | "ended" | "unwanted" | "failed" {
-    return this.#inbox.bytes > 0 ? "data" : this.#state.input;
+    return this.#inbox.length > 0 ? "data" : this.#state.input;
   }
 
   /** Resolves when `input` is no longer `open`. */
@@ -92,12 +92,22 @@ export class Pump {
 
   readonly #hasInput = (): boolean => this.input !== "open";
 
-  /** The next plaintext, if there is any. */
+  /** The next plaintext, if there is any, in an array of its own. */
   take(): Uint8Array | undefined {
-    const plaintext = this.#inbox.shift();
-    // Taking makes room for more input, or lets the connection retire.
-    if (!this.#wire.reading || !this.#alive) this.#step();
+    const plaintext = this.#inbox.length > 0 ? this.#inbox.take() : undefined;
+    this.#taken();
     return plaintext;
+  }
+
+  /** Like `take`, without a new array. */
+  moveTo(target: ByteQueue): void {
+    this.#inbox.moveTo(target);
+    this.#taken();
+  }
+
+  /** Taking makes room for more input, or lets the connection retire. */
+  #taken(): void {
+    if (!this.#wire.reading || !this.#alive) this.#step();
   }
 
   /** While it is held, and while data is unread, the connection outlives the end. */
@@ -155,7 +165,7 @@ export class Pump {
   async hangUp(): Promise<void> {
     const error = closedError("the stream was cancelled");
     if (this.#state.output === "writing" || !this.#alive) return this.abort(error);
-    this.#inbox.clear();
+    this.#inbox.drop();
     this.#on("hangUp");
     this.#later("hang up", LINGER_MS, () => this.abort(error));
     await this.end().catch(() => this.abort(error));
@@ -164,14 +174,14 @@ export class Pump {
   /** Ends both directions at once, without close_notify. It may be called from the connection's own callbacks. */
   abort(error: unknown): void {
     if (this.input === "data") this.#on("dropUnread");
-    this.#inbox.clear();
+    this.#inbox.drop();
     this.#fail("abort", error);
     this.#step();
   }
 
   /** Like `abort`, but if all the input that will ever come is here, it can still be read. */
   abortOutput(error: unknown): void {
-    if (this.#state.input === "open") this.#inbox.clear();
+    if (this.#state.input === "open") this.#inbox.drop();
     this.#fail("abort", error);
     this.#step();
   }
@@ -318,8 +328,11 @@ export class Pump {
     while (this.#feed());
     if (wire.ended && this.#state.input === "open") this.#onTransportEnd();
     if (!this.#alive) return;
-    const ciphertext = connection.takeOutgoingAs(wire.copy);
-    if (ciphertext) wire.send(ciphertext);
+    if (connection.outgoingBytes > 0) {
+      const ciphertext = wire.allocate(connection.outgoingBytes);
+      connection.takeOutgoingInto(ciphertext);
+      wire.send(ciphertext);
+    }
     this.#senders.check();
     if (wire.writeFailure) this.#onWriteFailure();
     const { input, output } = this.#state;
@@ -342,7 +355,7 @@ export class Pump {
     const { unsent, writeFailure } = this.#wire;
     const inHandshake = this.#status === "want-read" || (this.#status === "done" && connection.awaitingCertificate);
     const room =
-      (inHandshake || writeFailure ? READ_FAR_AHEAD : READ_AHEAD) - this.#inbox.bytes - connection.unreadBytes;
+      (inHandshake || writeFailure ? READ_FAR_AHEAD : READ_AHEAD) - this.#inbox.length - connection.unreadBytes;
     return room > 0 && (unsent < MAX_UNSENT || writeFailure !== undefined);
   }
 
@@ -356,7 +369,7 @@ export class Pump {
         this.#observers.check();
       }
     } finally {
-      connection.drain((data) => this.#state.input === "open" && this.#inbox.push(data));
+      connection.drain(this.#state.input === "open" ? this.#inbox : undefined);
     }
     if (connection.peerClosed) this.#on("peerEnded");
     const resume = (): void => {

@@ -5,7 +5,7 @@ import { aBoolean, checkOptions, expect, type Schema } from "../core/options.js"
 import { Connection } from "../tls/connection.js";
 import type { Certificate } from "../x509/certificate.js";
 import type { ConnectionInfo } from "./info.js";
-import { Pump } from "./pump.js";
+import { Pump, type PumpOptions } from "./pump.js";
 import type { ByteStreams, TransportStreams } from "./types.js";
 import type { Transport } from "./wire.js";
 
@@ -85,7 +85,8 @@ function turnHolder(pump: Pump): () => void {
   };
 }
 
-function plaintextOf(pump: Pump, holdForTurn: () => void): ByteStreams {
+/** @internal */
+export function plaintextOf(pump: Pump, holdForTurn = ignore): ByteStreams {
   let cancelled = false;
   const readable = new ReadableStream<Uint8Array>(
     {
@@ -136,40 +137,13 @@ function plaintextOf(pump: Pump, holdForTurn: () => void): ByteStreams {
  * Runs `connection` over `transport`, and resolves when the handshake is done and the peer approved. It takes over
  * both: however the stream ends, the connection is freed and the transport closed.
  */
-export function startTls(
+export async function startTls(
   connection: Connection,
   transport: TransportStreams,
   options: StartTlsOptions = {},
 ): Promise<TlsStream> {
-  return startWatchedTls(connection, transport, options);
-}
-
-/** @internal `onSession` gets each session that the server grants, and must not call the user's code. */
-export async function startWatchedTls(
-  connection: Connection,
-  transport: TransportStreams,
-  options: StartTlsOptions,
-  onSession?: (session: Uint8Array) => void,
-): Promise<TlsStream> {
-  if (!(connection instanceof Connection)) {
-    throw new InputError("connection", `must come from a context's createConnection(), but is ${kindOf(connection)}`);
-  }
-  if (started.has(connection)) throw new InputError("connection", "has been given to startTls before");
-  started.add(connection);
-  let pump: Pump;
   let plaintext: ByteStreams | undefined;
-  try {
-    const { signal, allowTruncation } = checkOptions(options, streamSchema);
-    pump = new Pump(connection, lock(transport), {
-      allowTruncation,
-      onSession,
-      hasReader: () => plaintext?.readable.locked === true,
-    });
-    if (signal) follow(signal, pump);
-  } catch (error) {
-    connection.free();
-    throw error;
-  }
+  const pump = startPump(connection, transport, options, { hasReader: () => plaintext?.readable.locked === true });
   await pump.ready;
   const holdForTurn = turnHolder(pump);
   holdForTurn();
@@ -181,6 +155,29 @@ export async function startWatchedTls(
     requestClientCertificate: () => pump.requestClientCertificate(),
     renegotiate: () => pump.renegotiate(),
   };
+}
+
+/** @internal The first half of `startTls`, for a caller that can do without Web Streams for the plaintext. */
+export function startPump(
+  connection: Connection,
+  transport: TransportStreams,
+  options: StartTlsOptions,
+  hooks: Omit<PumpOptions, "allowTruncation">,
+): Pump {
+  if (!(connection instanceof Connection)) {
+    throw new InputError("connection", `must come from a context's createConnection(), but is ${kindOf(connection)}`);
+  }
+  if (started.has(connection)) throw new InputError("connection", "has been given to startTls before");
+  started.add(connection);
+  try {
+    const { signal, allowTruncation } = checkOptions(options, streamSchema);
+    const pump = new Pump(connection, lock(transport), { allowTruncation, ...hooks });
+    if (signal) follow(signal, pump);
+    return pump;
+  } catch (error) {
+    connection.free();
+    throw error;
+  }
 }
 
 function follow(signal: AbortSignal, pump: Pump): void {

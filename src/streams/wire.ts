@@ -6,8 +6,8 @@ export interface Transport {
   read(done: (input: Uint8Array | undefined, failure?: Failure) => void): void;
   /** Calls back later. It may be called again before that, and keeps the order. */
   write(bytes: Uint8Array, done: (failure?: Failure) => void): void;
-  /** Copies ciphertext for `write`, if the transport can do with less than an ArrayBuffer of its own. */
-  copy?(bytes: Uint8Array): Uint8Array;
+  /** Makes an array for `write`, if the transport can do with less than a zeroed ArrayBuffer of its own. */
+  allocate?(size: number): Uint8Array;
   /** Ends the output after all that has been written. */
   end(): Promise<void>;
   /** Lets go of both directions at once. */
@@ -28,7 +28,7 @@ export class Wire {
   ended = false;
   readFailure: Failure | undefined;
   writeFailure: Failure | undefined;
-  readonly copy: (bytes: Uint8Array) => Uint8Array;
+  readonly allocate: (size: number) => Uint8Array;
   #input: Uint8Array | undefined;
   #reading = false;
 
@@ -36,7 +36,7 @@ export class Wire {
     private readonly transport: Transport,
     private onChange: () => void,
   ) {
-    this.copy = transport.copy ?? ((bytes) => bytes.slice());
+    this.allocate = transport.allocate ?? ((size) => new Uint8Array(size));
     transport.writable.catch((error) => this.#failWriting(error));
   }
 

@@ -18,6 +18,7 @@ import { apiCall, dispose } from "../core/scope.js";
 import type { CallbackFor, ProcedureFor, StoreFor } from "../verify/verification.js";
 import { aDepth } from "../verify/verify-chain.js";
 import { type Certificate, certificatesOf } from "../x509/certificate.js";
+import type { ByteQueue } from "./engine/byte-queue.js";
 import { Driver, type HandshakeStatus } from "./engine/driver.js";
 import { Endpoint, type Overrides } from "./engine/endpoint.js";
 import { resumptionUnderWay } from "./engine/failure.js";
@@ -58,7 +59,7 @@ export interface Watcher {
   /** Called before each call that may leave bytes to send, and before `free`. */
   onAction(): void;
   /** Client: called with each new session, at the end of the `handshake` or `read` in which it came. */
-  onSession?(session: Uint8Array): void;
+  onSession?: ((session: Uint8Array) => void) | undefined;
 }
 
 /** What a connection knows of its handshake, besides the peer's certificates. It outlasts the connection of a stream. */
@@ -174,16 +175,14 @@ export class Connection implements VerifySettings, Disposable {
     return this.#driver.link.outgoing.take();
   }
 
-  /**
-   * Like `takeOutgoing`, in an array that `copy` makes, or `undefined` if nothing waits.
-   * @internal
-   */
-  takeOutgoingAs(copy: (bytes: Uint8Array) => Uint8Array): Uint8Array | undefined {
-    const { outgoing } = this.#driver.link;
-    if (outgoing.length === 0) return undefined;
-    const ciphertext = copy(outgoing.peek());
-    outgoing.drop();
-    return ciphertext;
+  /** Like `takeOutgoing`, into `buffer`. Returns how many bytes it wrote; what doesn't fit waits for the next call. */
+  takeOutgoingInto(buffer: Uint8Array): number {
+    return this.#driver.link.outgoing.takeInto(checkedBytes("takeOutgoingInto", buffer));
+  }
+
+  /** @internal */
+  get outgoingBytes(): number {
+    return this.#driver.link.outgoing.length;
   }
 
   /**
@@ -214,17 +213,26 @@ export class Connection implements VerifySettings, Disposable {
 
   /** `SSL_read`: all plaintext at hand, or none. Data that came before an error is returned first. */
   read(): Uint8Array {
-    const plaintext = this.#driver.read();
+    const plaintext = this.#driver.read("read").take();
     this.#announceSessions();
     return plaintext;
+  }
+
+  /** Like `read`, into `buffer`. Returns how many bytes it wrote; what doesn't fit waits for the next call. */
+  readInto(buffer: Uint8Array): number {
+    const driver = this.#driver;
+    checkedBytes("readInto", buffer);
+    const count = driver.read("readInto").takeInto(buffer);
+    this.#announceSessions();
+    return count;
   }
 
   /**
    * Right after `handshake`, the same as calling `read` until it has no more.
    * @internal
    */
-  drain(deliver: (plaintext: Uint8Array) => void): void {
-    this.#driver.drain(deliver);
+  drain(target: ByteQueue | undefined): void {
+    this.#driver.drain(target);
   }
 
   /**

@@ -1,5 +1,6 @@
 // When a connection is shared, reused, resumed, retried and closed.
 import assert from "node:assert/strict";
+import { constants } from "node:crypto";
 import { once } from "node:events";
 import http2 from "node:http2";
 import net from "node:net";
@@ -99,6 +100,24 @@ for (const maxVersion of VERSIONS) {
     }
   });
 }
+
+test("a server that turns down three sessions in a row is offered none for a while", async () => {
+  const { url } = await serve("http/1.1", hi, { secureOptions: constants.SSL_OP_NO_TICKET });
+  let verifications = 0;
+  const callback = (ok, { depth }) => {
+    verifications += Number(depth === 0);
+    return ok;
+  };
+  const fetch = ourFetch({ idleTimeout: 0, verify: { callback } });
+  const counts = [];
+  for (let round = 0; round < 6; round++) {
+    verifications = 0;
+    assert.equal(await textOf(fetch(url)), "hi");
+    counts.push(verifications);
+  }
+  // A session's chain is verified before it is offered.
+  assert.deepEqual(counts, [1, 2, 2, 2, 1, 1]);
+});
 
 test("HTTP/1.1 opens at most maxConnections, and the rest wait", async () => {
   const held = [];

@@ -68,7 +68,20 @@ for (const [name, dialerTo] of Object.entries(DIALERS)) {
 }
 
 test(
-  "wisp has one WebSocket for all connections, closes it with the last, and says what the relay refuses",
+  "wisp keeps its WebSocket for a connection that follows at once",
+  async () => {
+    const { port } = await serve("http/1.1", echo);
+    const relay = await startWisp([port]);
+    const dial = wisp(relay.url, await withWs());
+    for (let round = 0; round < 3; round++) await (await dial({ host: "127.0.0.1", port })).readable.cancel();
+    assert.equal(relay.sockets.length, 1);
+    await until(() => relay.sockets[0].destroyed);
+  },
+  WITH_TOOLS,
+);
+
+test(
+  "wisp has one WebSocket for all connections, closes it after the last, and says what the relay refuses",
   async () => {
     const [servers, unlisted] = [
       await Promise.all(PROTOCOLS.map((each) => serve(each, echo))),

@@ -3,6 +3,7 @@ import { OpenSSLError } from "../../../bindings/errors.js";
 import { toUtf8 } from "../../../bindings/heap.js";
 import { InputError, quote } from "../../core/errors.js";
 import { anything } from "../../core/options.js";
+import { plaintextOf } from "../../streams/start-tls.js";
 import { Connector, hangUp, inTime } from "../connector.js";
 import { requestHead } from "../http1.js";
 import { DEFAULTS, type RouteOptions, readOptions } from "../options.js";
@@ -102,7 +103,8 @@ export function httpProxyOn(platform: Platform, given: string | URL, options: Pr
         Promise.all([connector.personaFor(url, false), connector.module()]),
         timed,
       );
-      const opened = await connector.open(url, persona, timed, false);
+      const [dialed, pump] = await connector.open(url, persona, timed, false);
+      const opened = pump ? { ...plaintextOf(pump), unref: () => dialed.unref?.() } : dialed;
       // RFC 9110, 9.3.6: a tunnel follows the head whatever its fields say, and a refusal's body isn't wanted.
       const parser = new ResponseParser(module, { onHead: ignore, onData: ignore }, true, DEFAULTS.maxHeaderBytes);
       const [{ status, reason }, streams] = await tunnel(parser, opened, request, timed).finally(() => parser.free());

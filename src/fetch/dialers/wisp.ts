@@ -17,6 +17,8 @@ const HIGH_WATER_MARK = 256 << 10;
 const MAX_UNREAD_BYTES = 256 << 20;
 /** No event says that `bufferedAmount` has fallen. */
 const POLL_MS = 4;
+/** Long enough for a redirect or the next request to find the WebSocket open. It keeps a process alive meanwhile. */
+const LINGER_MS = 250;
 
 const REASONS: Record<number, string> = {
   3: "the network failed",
@@ -38,6 +40,8 @@ interface Stream {
   waiters: Waiters;
   /** How many more packets the relay has room for. */
   credit: number;
+  /** Set while a read waits. */
+  handOver?: ((bytes: Uint8Array) => void) | undefined;
   ending?: { error?: OpenSSLError | undefined };
 }
 
@@ -52,10 +56,12 @@ class Multiplexer {
   #dialling = 0;
   #lastId = 0;
   #paused = false;
+  #lingering: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     private readonly socket: WebSocketLike,
     private readonly maxUnreadBytes: number,
+    private readonly lingerMs: number,
   ) {
     socket.binaryType = "arraybuffer";
     socket.addEventListener("message", (event) => this.#receive((event as { data: ArrayBuffer }).data));
@@ -70,6 +76,8 @@ class Multiplexer {
 
   async open(host: string, port: number, signal: AbortSignal | undefined): Promise<Dialed> {
     this.#dialling++;
+    clearTimeout(this.#lingering);
+    this.#lingering = undefined;
     try {
       await unlessAborted(
         this.#waiters.until(() => this.ended || this.#credit !== undefined),
@@ -93,8 +101,10 @@ class Multiplexer {
     // Wisp can't close one direction alone.
     const close = (): void => this.#close(stream);
     const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
-      await waiters.until(() => unread.length > 0 || stream.ending !== undefined);
-      if (cancelled) return;
+      stream.handOver = (bytes) => controller.enqueue(bytes);
+      await waiters.until(() => !stream.handOver || unread.length > 0 || stream.ending !== undefined);
+      if (cancelled || !stream.handOver) return;
+      stream.handOver = undefined;
       if (unread.length > 0) controller.enqueue(unread.take());
       else if (stream.ending?.error) controller.error(stream.ending.error);
       else controller.close();
@@ -153,7 +163,14 @@ class Multiplexer {
   }
 
   #onData(stream: Stream, bytes: Uint8Array): void {
-    stream.unread.push(bytes);
+    const { handOver, unread } = stream;
+    // A packet that a reader is waiting for needn't be copied.
+    if (handOver && unread.length === 0 && bytes.length > 0) {
+      stream.handOver = undefined;
+      handOver(bytes);
+      return;
+    }
+    unread.push(bytes);
     this.#adjust();
     if (stream.unread.length <= this.maxUnreadBytes) return;
     const message = `the Wisp relay sent more than ${this.maxUnreadBytes} unread bytes: read faster, or raise maxUnreadBytes`;
@@ -180,16 +197,26 @@ class Multiplexer {
   /** Wisp has no flow control towards the client, and a pause stops every stream, so it is for when all are full. */
   #adjust(): void {
     const streams = [...this.#streams.values()];
-    if (streams.length + this.#dialling === 0) this.#end(wispError("is no longer in use"));
+    const unused = streams.length + this.#dialling === 0;
+    if (unused) this.#linger();
     if (this.ended) return;
     const full =
-      this.#dialling === 0 && streams.every(({ unread, credit }) => unread.length >= HIGH_WATER_MARK && credit > 0);
+      !unused &&
+      this.#dialling === 0 &&
+      streams.every(({ unread, credit }) => unread.length >= HIGH_WATER_MARK && credit > 0);
     if (full !== this.#paused) this.socket[full ? "pause" : "resume"]?.();
     this.#paused = full;
   }
 
+  #linger(): void {
+    const end = (): void => this.#end(wispError("is no longer in use"));
+    if (this.ended || this.lingerMs === 0 || this.#credit === undefined) end();
+    else this.#lingering ??= setTimeout(end, this.lingerMs);
+  }
+
   #end(error: OpenSSLError): void {
     if (this.ended) return;
+    clearTimeout(this.#lingering);
     [this.ended, this.#error] = [true, error];
     for (const stream of this.#streams.values()) this.#forget(stream, error);
     this.#waiters.check();
@@ -199,15 +226,18 @@ class Multiplexer {
   }
 }
 
-/** The WebSocket is opened for the first connection, and closed with the last. */
-export function wisp(url: string | URL, options: RelayOptions = {}): Dial {
+/** The WebSocket is opened for the first connection, and closed a moment after the last. */
+export const wisp = (url: string | URL, options?: RelayOptions): Dial => wispWith(LINGER_MS, url, options);
+
+/** @internal */
+export function wispWith(lingerMs: number, url: string | URL, options: RelayOptions = {}): Dial {
   const [open, maxUnreadBytes = MAX_UNREAD_BYTES] = readRelayOptions(options);
   const address = relayUrl(url);
   let multiplexer: Multiplexer | undefined;
   return async ({ host, port, signal }) => {
     signal?.throwIfAborted();
     checkTarget(host, port);
-    if (!multiplexer || multiplexer.ended) multiplexer = new Multiplexer(open(address), maxUnreadBytes);
+    if (!multiplexer || multiplexer.ended) multiplexer = new Multiplexer(open(address), maxUnreadBytes, lingerMs);
     return multiplexer.open(host, port, signal);
   };
 }

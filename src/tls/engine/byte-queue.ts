@@ -66,6 +66,27 @@ export class ByteQueue {
     this.#start = 0;
   }
 
+  /** As much as fits. Returns how much that was. */
+  takeInto(target: Uint8Array): number {
+    const count = Math.min(this.length, target.length);
+    if (count > 0) target.set(this.peek(count));
+    this.drop(count);
+    return count;
+  }
+
+  /** Everything. An empty `target` takes over the buffer, so nothing is copied. */
+  moveTo(target: ByteQueue): void {
+    if (this.length === 0) return;
+    if (target.length > 0) target.push(this.peek());
+    else {
+      target.#replace(this.#buffer);
+      target.#start = this.#start;
+      target.#end = this.#end;
+      this.#buffer = NOTHING;
+    }
+    this.drop();
+  }
+
   /** Everything, in an array that fills its own ArrayBuffer. */
   take(): Uint8Array {
     const all = this.#buffer.slice(this.#start, this.#end);

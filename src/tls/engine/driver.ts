@@ -100,16 +100,18 @@ export class Driver {
     return this.writable ? "done" : "want-read";
   }
 
-  read(): Uint8Array {
-    this.checkIdle("read");
+  /** The plaintext at hand, for the caller to take from at once. An error waits until there is none. */
+  read(method: string): ByteQueue {
+    this.checkIdle(method);
     this.#advance();
     if (this.#plaintext.length === 0) this.checkHealthy();
-    return this.#plaintext.take();
+    return this.#plaintext;
   }
 
-  /** What `handshake` has decrypted, and then the error that came behind it. */
-  drain(deliver: (plaintext: Uint8Array) => void): void {
-    if (this.#plaintext.length > 0) deliver(this.#plaintext.take());
+  /** What `handshake` has decrypted, and then the error that came behind it. Without a target it is dropped. */
+  drain(target: ByteQueue | undefined): void {
+    if (target) this.#plaintext.moveTo(target);
+    else this.#plaintext.drop();
     this.checkHealthy();
   }
 

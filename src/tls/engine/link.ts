@@ -1,4 +1,4 @@
-/** One SSL and its BIO pair: ciphertext in and out, and the one place that reads `SSL_get_error`. */
+/** One SSL and its queues: ciphertext in and out, and the one place that reads `SSL_get_error`. */
 import {
   SSL_CB_ALERT,
   SSL_CB_LOOP,
@@ -20,7 +20,7 @@ import { allOrNothing, checkAllocations, offBudget, withinBudget } from "../../c
 import { concat } from "../../core/bytes.js";
 import { type QueuedError, takeErrors } from "../../core/error-queue.js";
 import { lasting, type Scope } from "../../core/scope.js";
-import { ByteQueue } from "./byte-queue.js";
+import { Queues } from "./queues.js";
 import type { Settings } from "./settings.js";
 
 /** `suspended`: a callback has asked OpenSSL to stop and call it again. `closed`: the peer sent close_notify. */
@@ -31,8 +31,6 @@ export type Milestone = "finished" | "certificate request" | "ticket";
 
 const MAX_RECORD = 16384;
 const MAX_RECORD_OVERHEAD = 128;
-/** Half a record each way: the pair is the larger part of an idle connection's memory. */
-const PAIR_BUFFER = (MAX_RECORD + MAX_RECORD_OVERHEAD) / 2;
 const OPENING_BYTES = 16;
 
 const PROGRESS: Record<number, Progress> = {
@@ -43,36 +41,29 @@ const PROGRESS: Record<number, Progress> = {
   [SSL_ERROR_ZERO_RETURN]: "closed",
 };
 
-interface Handles {
-  ssl: Ptr<"SSL">;
-  network: Ptr<"BIO">;
-}
-
 /** A function of its own, so that no closure that the instance keeps can reach the Link. */
-function open(scope: Scope, ctx: Ptr<"SSL_CTX">, { role }: Settings, outgoing: ByteQueue): Handles {
-  const { sys, shim, ciphertextSinks } = scope.runtime;
+function open(scope: Scope, ctx: Ptr<"SSL_CTX">, { role }: Settings, queues: Queues): Ptr<"SSL"> {
+  const { sys, shim, pipes } = scope.runtime;
   const ssl = scope.own(sys.SSL_new(ctx), sys.SSL_free);
-  const network = scope.own(shim.shim_attach_bio_pair(ssl, PAIR_BUFFER, PAIR_BUFFER), sys.BIO_free);
-  ciphertextSinks.set(ssl, (bytes) => outgoing.push(bytes));
-  scope.own(ssl, () => ciphertextSinks.delete(ssl));
+  scope.must(shim.shim_attach_pipe(ssl));
+  pipes.set(ssl, queues);
+  scope.own(ssl, () => pipes.delete(ssl));
   (role === "client" ? sys.SSL_set_connect_state : sys.SSL_set_accept_state)(ssl);
-  return { ssl, network };
+  return ssl;
 }
 
 export class Link {
-  readonly incoming = new ByteQueue();
-  readonly outgoing = new ByteQueue();
+  readonly #queues = new Queues();
+  readonly incoming = this.#queues.incoming;
+  readonly outgoing = this.#queues.outgoing;
   /** The peer's first bytes, to tell whether it speaks TLS at all. */
   opening: Uint8Array = new Uint8Array(0);
   alertSent: number | undefined;
   alertReceived: number | undefined;
   /** What OpenSSL has queued during the current or failed call. */
   errors: QueuedError[] = [];
-  /** While set, gets a copy of all that is fed to OpenSSL, for `restart`. */
-  #replay: ByteQueue | undefined;
-  #handles: Handles;
+  #ssl: Ptr<"SSL">;
   #free: () => void;
-  #transport: "open" | "ending" | "ended" = "open";
   /** Where the handshakes stand. OpenSSL reports the state after a Finished more than once. */
   #stage: "first" | "at finished" | "between" | "renegotiating" = "first";
   #failed = false;
@@ -83,15 +74,15 @@ export class Link {
     ctx: Ptr<"SSL_CTX">,
     private settings: Settings,
   ) {
-    [this.#handles, this.#free] = this.#open(ctx);
+    [this.#ssl, this.#free] = this.#open(ctx);
   }
 
   get ssl(): Ptr<"SSL"> {
-    return this.#handles.ssl;
+    return this.#ssl;
   }
 
   get transportEnded(): boolean {
-    return this.#transport !== "open";
+    return this.#queues.ended;
   }
 
   /** Whether OpenSSL is in the middle of a handshake, or waits for the renegotiation that it asked for. */
@@ -113,12 +104,12 @@ export class Link {
     return this.#stage === "renegotiating" && !this.runtime.shim.shim_earlier_secrets(this.ssl);
   }
 
-  #open(ctx: Ptr<"SSL_CTX">): [Handles, () => void] {
-    return lasting(this.runtime, this, (scope) => open(scope, ctx, this.settings, this.outgoing));
+  #open(ctx: Ptr<"SSL_CTX">): [Ptr<"SSL">, () => void] {
+    return lasting(this.runtime, this, (scope) => open(scope, ctx, this.settings, this.#queues));
   }
 
   setRecording(on: boolean): void {
-    this.#replay = on ? new ByteQueue() : undefined;
+    this.#queues.setRecording(on);
   }
 
   /** Starts over with an SSL from another context, which will be fed all that this one was. */
@@ -126,14 +117,13 @@ export class Link {
     this.settings = settings;
     const fresh = this.#open(ctx);
     this.#free();
-    [this.#handles, this.#free] = fresh;
-    this.incoming.push(concat([this.#replay?.peek() ?? new Uint8Array(0), this.incoming.take()]));
-    if (this.transportEnded) this.#transport = "ending";
+    [this.#ssl, this.#free] = fresh;
+    this.#queues.rewind();
   }
 
   free(): void {
     this.#free();
-    for (const queue of [this.incoming, this.outgoing, this.#replay]) queue?.drop();
+    this.#queues.drop();
   }
 
   receive(ciphertext: Uint8Array): void {
@@ -143,7 +133,7 @@ export class Link {
   }
 
   receiveEnd(): void {
-    if (this.#transport === "open") this.#transport = "ending";
+    this.#queues.end();
   }
 
   /** Runs the user's code, which may use the instance's one error queue, without losing this call's entries. */
@@ -236,11 +226,11 @@ export class Link {
   }
 
   get #drained(): boolean {
-    const quiet = this.incoming.length === 0 && this.#transport === "open" && !this.#over;
+    const quiet = this.incoming.length === 0 && !this.transportEnded && !this.#over;
     return quiet && this.runtime.shim.shim_is_drained(this.ssl) === 1;
   }
 
-  /** Not during a handshake. The pair is emptied as it fills, so this either takes everything or fails. */
+  /** Not during a handshake. It either takes everything or fails. */
   write(plaintext: Uint8Array): Progress {
     const { shim, heap } = this.runtime;
     this.outgoing.reserve(plaintext.length + Math.ceil(plaintext.length / MAX_RECORD) * MAX_RECORD_OVERHEAD);
@@ -273,9 +263,8 @@ export class Link {
   #attempt(operation: () => number): Progress {
     this.#failedAllocations = this.runtime.failedAllocations();
     for (;;) {
-      this.#feed();
       const progress = withinBudget(this.runtime, this.settings.allowance, () => this.#call(operation));
-      if (progress !== "want-read" || (this.incoming.length === 0 && this.#transport !== "ending")) return progress;
+      if (progress !== "want-read" || this.incoming.length === 0) return progress;
     }
   }
 
@@ -283,28 +272,12 @@ export class Link {
     const { sys } = this.runtime;
     if (this.errors.length > 0) this.errors = [];
     // SSL_get_error would take anything left in the queue for this call's failure.
-    sys.ERR_clear_error();
+    if (sys.ERR_peek_error() !== 0) sys.ERR_clear_error();
     const result = operation();
     const progress = result > 0 ? "done" : PROGRESS[sys.SSL_get_error(this.ssl, result)];
     if (progress && !this.#over) return progress;
     this.#failed = true;
     this.errors.push(...takeErrors(sys));
     return "failed";
-  }
-
-  #feed(): void {
-    const { sys, shim, heap } = this.runtime;
-    if (this.incoming.length > 0) {
-      const { network } = this.#handles;
-      const count = Math.min(this.incoming.length, shim.shim_pair_room(network));
-      const space = count > 0 && shim.shim_pair_claim(network, count);
-      if (!space) return;
-      heap.bytes.set(this.incoming.peek(count), space);
-      this.#replay?.push(this.incoming.peek(count));
-      this.incoming.drop(count);
-    } else if (this.#transport === "ending") {
-      sys.BIO_shutdown_wr(this.#handles.network);
-      this.#transport = "ended";
-    }
   }
 }
