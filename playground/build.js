@@ -10,9 +10,6 @@ const DEFAULT_FOLDER = join(root, "build/playground");
 const COPIED = [
   "playground/index.html",
   "playground/style",
-  "dist/binaries.js",
-  "dist/http-binary.js",
-  "dist/http.wasm",
   "dist/openssl.wasm",
   "dist/openssl-stock.wasm",
   "dist/LICENSE-OpenSSL.txt",
@@ -24,8 +21,9 @@ const COPIED = [
 export function buildPlayground(folder = DEFAULT_FOLDER) {
   if (!existsSync(join(root, "dist/openssl.wasm"))) throw new Error("dist/ is missing: run ./build.sh first");
   if (folder === DEFAULT_FOLDER) rmSync(folder, { recursive: true, force: true });
-  const tsc = [join(root, "node_modules/typescript/bin/tsc"), "-p", join(root, "playground"), "--outDir", folder];
-  execFileSync(process.execPath, tsc, { stdio: "inherit" });
+  const tsc = [join(root, "node_modules/typescript/bin/tsc"), "-p", join(root, "playground"), "--noEmit"];
+  const bundle = [join(root, "native/build/bundle.js"), "playground/main.ts", resolve(folder)];
+  for (const command of [tsc, bundle]) execFileSync(process.execPath, command, { stdio: "inherit" });
   for (const file of COPIED) cpSync(join(root, file), join(folder, basename(file)), { recursive: true });
   buildManual(root, join(folder, "manual"));
   return folder;

@@ -69,10 +69,7 @@ class Playground {
   #queue: Promise<void> = Promise.resolve();
   #waiting = 0;
 
-  constructor(
-    private readonly openssl: OpenSSL,
-    private readonly httpWasm: ArrayBuffer,
-  ) {}
+  constructor(private readonly openssl: OpenSSL) {}
 
   /** Applies `change`, and shows the result unless another change is waiting. */
   update(change: () => void | Promise<void> = () => {}): Promise<void> {
@@ -112,7 +109,7 @@ class Playground {
     const { signal } = this.#request ?? {};
     if (!signal) return showVerdict(AWAITS_FETCH, false);
     showVerdict({ tone: "", title: "Connecting…", detail: "Change anything on the page to stop." }, false);
-    const given = { settings: readSettings(), files: this.#files, httpWasm: this.httpWasm, signal };
+    const given = { settings: readSettings(), files: this.#files, signal };
     const visited = await visit(this.openssl, readTarget(), given);
     if (!signal.aborted) this.#show(visited);
   }
@@ -236,15 +233,9 @@ function forbidRequests(): void {
   document.head.append(element("meta", { "http-equiv": "Content-Security-Policy", content }));
 }
 
-async function httpBinary(): Promise<ArrayBuffer> {
-  const response = await fetch("http.wasm");
-  if (!response.ok) throw new Error(`http.wasm: the server answered with status ${response.status}`);
-  return response.arrayBuffer();
-}
-
 async function start(): Promise<void> {
-  const [openssl, httpWasm] = await Promise.all([init(), httpBinary()]);
-  const playground = new Playground(openssl, httpWasm);
+  const openssl = await init();
+  const playground = new Playground(openssl);
   const follow = (hash: string) => playground.update(() => playground.follow(hash));
   const buttons = Object.entries({ ...PRESETS, server: { label: "A real server…" } }).map(([value, { label }]) =>
     element("button", { type: "button", value }, label),

@@ -43,7 +43,6 @@ export interface Visit {
 interface Given {
   settings: Settings;
   files: OwnFile[];
-  httpWasm: ArrayBuffer;
   signal: AbortSignal;
 }
 
@@ -100,11 +99,7 @@ async function get(url: URL, options: FetchOptions, stop: AbortSignal): Promise<
   }
 }
 
-export async function visit(
-  openssl: OpenSSL,
-  target: Target,
-  { files, httpWasm, signal, ...given }: Given,
-): Promise<Visit> {
+export async function visit(openssl: OpenSSL, target: Target, { files, signal, ...given }: Given): Promise<Visit> {
   const url = checked("URL", target.url, /^https:$/, "https://device.example/status");
   const relay = checked("relay", target.relay, /^wss?:$/, "wss://relay.example/");
   const settings = { ...given.settings, client: { ...given.settings.client, host: targetOf(url).host } };
@@ -115,7 +110,6 @@ export async function visit(
   let sent: Certificate[] | undefined;
   const options: FetchOptions = {
     openssl: await init({ now: () => Date.parse(settings.time) }),
-    httpWasm,
     dial: RELAYS[target.kind](relay),
     ...identityFor(openssl, files),
     trust: pemOf(trust.certificates),

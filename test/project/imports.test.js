@@ -34,7 +34,7 @@ const IMPORT = /^(?:import|export)\b[^;"]*?\bfrom "([^"]+)"|^import "([^"]+)"|\b
 const DIST = join(ROOT, "dist");
 const sources = new Map(
   readdirSync(DIST, { recursive: true })
-    .filter((path) => path.endsWith(".js") && !path.startsWith("cjs/"))
+    .filter((path) => path.endsWith(".js") && !/^(cjs|browser)\//.test(path))
     .map((path) => [path, readFileSync(join(DIST, path), "utf8")]),
 );
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));

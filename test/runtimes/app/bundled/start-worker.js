@@ -1,0 +1,1 @@
+new Worker(new URL("./main.js", import.meta.url), { type: "module" });

@@ -1,0 +1,3 @@
+import init from "/node_modules/libssl-wasm/dist/browser/libssl-wasm.js";
+
+export const openssl = await init();
