@@ -74,15 +74,15 @@ function native() {
 }
 
 /** Starts the contestant of a column. `setup.named` asks for a binary whose functions have names, for a profile. */
-export async function startHost(column, { relay, named, ...setup }) {
+export async function startHost(column, { relay, named, inPage, ...setup }) {
   const binary = column.endsWith("stock") ? "stock" : "tuned";
   const withLoop = () => join(build("wasm"), `${binary}.wasm${named ? ".named" : ""}`);
-  const ours = (more) =>
-    worker("./contestants/ours.js", { ...setup, wasm: named ? withLoop() : OUR_BINARIES[binary], ...more });
+  const ours = (module) => worker(module, { ...setup, relay, wasm: named ? withLoop() : OUR_BINARIES[binary] });
+  if (inPage) return (await import("./page.js")).firstVisit(column, { ...setup, relay });
   if (setup.table === "dropIn")
     return worker("./contestants/drop-in.js", { library: column === "node" ? "node:tls" : "libssl-wasm/tls" });
-  if (column === "tuned" || column === "stock") return ours();
-  if (column === "wisp-tuned") return ours({ relay });
+  if (column === "tuned" || column === "stock") return ours("./contestants/ours.js");
+  if (column === "wisp-tuned") return ours("./contestants/fetch.js");
   if (column.startsWith("loop")) return worker("./contestants/loop.js", { wasm: withLoop() });
   if (column === "node") return worker("./contestants/node-tls.js", setup);
   if (column === "native") return native();

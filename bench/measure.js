@@ -8,7 +8,7 @@ import { startHost } from "./hosts.js";
 /** Milliseconds of CPU time. */
 const WARM_UP = 600;
 const SLICE = 80;
-const FRESH_ROUNDS = 5;
+const FRESH_ROUNDS = 9;
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -36,7 +36,7 @@ async function takeTurns(samplers, rounds) {
 }
 
 async function sampleFresh(column, row, setup) {
-  const host = await startHost(column, setup);
+  const host = await startHost(column, { ...setup, inPage: row.inPage });
   await host.prepare(row);
   const sample = await host.sinceBirth();
   await host.close();

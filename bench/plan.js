@@ -25,17 +25,14 @@ export const NAMES = {
   node: "`node:tls`",
   "drop-in": "`libssl-wasm/tls`",
   reclaim: "@reclaimprotocol/tls",
-  "wisp-tuned": "default, Wisp",
+  "wisp-tuned": "`libssl-wasm/fetch`, Wisp",
   epoxy: "epoxy-tls, Wisp",
   libcurl: "libcurl.js, Wisp",
 };
 
-/** Each rival, and the column of ours that has its transport. */
-export const RIVALS = { reclaim: "tuned", epoxy: "wisp-tuned", libcurl: "wisp-tuned" };
-
 /**
  * A row names a contestant's `task` and holds its parameters. With `bytes` it is a throughput. `only` and `except`
- * limit its columns. A `fresh` row starts a new process for each sample, and counts all that it does. One with
+ * limit its columns. A `fresh` row starts a new process for each sample, or with `inPage` a new browser, and counts all that it does. One with
  * `restart` starts new processes once. A warm-up ends after `warmUp` milliseconds or `warmUpCount` operations.
  */
 export function plan(openssl) {
@@ -50,6 +47,7 @@ export function plan(openssl) {
   const clients = { restart: true, warmUp: 3000, warmUpCount: 900 };
   const servers = { warmUp: 1500, only: ["tuned", "stock", "node"] };
   const facades = { only: ["tuned", "stock", "chromium-tuned", "chromium-stock"] };
+  const pages = ["wisp-tuned", "epoxy"];
   const mutual = { client: identity(intermediate.leaf("client")), warmUp: 4000 };
 
   return {
@@ -62,7 +60,7 @@ export function plan(openssl) {
         row("rsa", "Handshake, RSA", "handshake", rsa),
         row("pq", "Handshake, post-quantum", "handshake", { group: "X25519MLKEM768" }),
         ...CIPHERS.map(([id, name, suite]) => row(id, name, "transfer", { suite, bytes: CHUNK })),
-        row("verify", "`verifyChain`", "verify", { except: ["node"] }),
+        row("verify", "`verifyChain`", "verify", { except: ["node"], warmUp: 4000 }),
         row("roots", "Context with Mozilla's roots", "context", { trust: roots }),
         row("compile", "`init` from bytes", "compile", facades),
         row("init", "`init` from a compiled module", "init", facades),
@@ -77,6 +75,7 @@ export function plan(openssl) {
         row("server-rsa", "Server handshake, RSA", "accept", { ...rsa, ...servers }),
         ...CIPHERS.map(([id, name, suite]) => row(`get-${id}`, `Download, ${name}`, "get", { suite, bytes: DOWNLOAD })),
         row("first", "Import, start and first request", "get", { fresh: true }),
+        row("first-page", "The same in Chromium, wall time", "get", { fresh: true, inPage: true, only: pages }),
       ],
     },
     dropIn: {

@@ -1,6 +1,6 @@
 // From samples to the Markdown of docs/internals/performance.md.
 import { median } from "./measure.js";
-import { NAMES, RIVALS } from "./plan.js";
+import { NAMES } from "./plan.js";
 
 const costs = (samples, part = () => 1) => samples.map((sample) => sample.cost * part(sample));
 
@@ -42,31 +42,39 @@ function speedUp(samples, ours, other) {
   return median(costs(samples[other])) / median(costs(samples[ours]));
 }
 
-const OVER_STOCK = { ecdsa: 3, rsa: 2, chacha: 3, aes128: 1.5 };
-const OVER_RIVALS = 1.5;
-const FACADE_PERCENT = 10;
-const BROTLI_KB = { tuned: 850, stock: 850 };
+/** By row: how many times as fast as epoxy-tls, what the facade may add, and the most cost against native OpenSSL. */
+const OVER_EPOXY = {
+  "client-ecdsa": 2.5,
+  "client-rsa": 2.5,
+  "get-aes128": 3,
+  "get-aes256": 3,
+  "get-chacha": 2,
+  first: 1,
+  "first-page": 1,
+};
+const FACADE_PERCENT = { ecdsa: 10, rsa: 10, pq: 10, aes128: 10, aes256: 10, chacha: 10, verify: 15 };
+const AGAINST_NATIVE = { ecdsa: 2.5, rsa: 3, roots: 1 / 3 };
+const BROTLI_KB = { tuned: 620 };
 
 function* targets({ memory, loopback, dropIn }, samples, sizes) {
-  for (const row of memory.rows) {
-    for (const [prefix, how] of Object.entries({ "": "through the facade", "loop-": "loop in C" })) {
-      const [ratio, goal] = [speedUp(samples[row.id], `${prefix}tuned`, `${prefix}stock`), OVER_STOCK[row.id]];
-      if (!ratio || !goal) continue;
-      yield [`${row.name}, against stock, ${how}`, `at least ${goal}×`, `${ratio.toFixed(2)}×`, ratio >= goal];
-    }
+  for (const { id, name } of loopback.rows) {
+    const [ratio, goal] = [speedUp(samples[id], "wisp-tuned", "epoxy"), OVER_EPOXY[id]];
+    if (ratio) yield [`${name}, speed against epoxy-tls`, `at least ${goal}×`, `${ratio.toFixed(2)}×`, ratio >= goal];
   }
-  for (const row of loopback.rows.filter(({ fresh }) => !fresh)) {
-    const ratios = Object.entries(RIVALS).map(([rival, ours]) => [rival, speedUp(samples[row.id], ours, rival)]);
-    const [rival, ratio] = ratios.filter(([, ratio]) => ratio).sort(([, a], [, b]) => a - b)[0] ?? [];
-    if (!rival) continue;
-    const name = `${row.name}, against the closest rival (${NAMES[rival]})`;
-    yield [name, `at least ${OVER_RIVALS}×`, `${ratio.toFixed(2)}×`, ratio >= OVER_RIVALS];
+  for (const { id, name } of memory.rows) {
+    const [percent, most] = [100 * (speedUp(samples[id], "loop-tuned", "tuned") - 1), FACADE_PERCENT[id]];
+    if (!most || Number.isNaN(percent)) continue;
+    yield [
+      `${name}, what the facade adds to the loop in C`,
+      `at most ${most}%`,
+      `${percent.toFixed(1)}%`,
+      percent <= most,
+    ];
   }
-  for (const row of memory.rows.filter(({ task }) => task === "handshake" || task === "transfer")) {
-    const percent = 100 * (speedUp(samples[row.id], "loop-tuned", "tuned") - 1);
-    if (Number.isNaN(percent)) continue;
-    const name = `${row.name}, what the facade adds to the loop in C`;
-    yield [name, `at most ${FACADE_PERCENT}%`, `${percent.toFixed(1)}%`, percent <= FACADE_PERCENT];
+  for (const { id, name } of memory.rows) {
+    const [ratio, most] = [speedUp(samples[id], "native", "tuned"), AGAINST_NATIVE[id]];
+    if (!most || !ratio) continue;
+    yield [`${name}, cost against native OpenSSL`, `at most ${figure(most)}×`, `${ratio.toFixed(2)}×`, ratio <= most];
   }
   for (const { id, name, most } of dropIn.rows) {
     const ratio = speedUp(samples[id], "node", "drop-in");

@@ -34,6 +34,6 @@ process.on("disconnect", () => process.exit());
 process.on("message", ({ command, argument }) =>
   commands[command](argument).then(
     (result) => process.send({ result }),
-    (error) => process.send({ error: error?.stack ?? String(error) }),
+    (error) => process.send({ error: `${error?.cause?.message ?? ""} ${error?.stack ?? error}`.trim() }),
   ),
 );

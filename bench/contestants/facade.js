@@ -45,11 +45,12 @@ export async function inMemory(bytes) {
     transfer(row) {
       const ends = {};
       const chunk = new Uint8Array(row.bytes);
+      const buffer = new Uint8Array(2 * row.bytes);
       connector(openssl, row, ends)();
       return () => {
         ends.server.write(chunk);
-        ends.client.receive(ends.server.takeOutgoing());
-        if (ends.client.read().length !== chunk.length) throw new Error("bytes were lost");
+        ends.client.receive(buffer.subarray(0, ends.server.takeOutgoingInto(buffer)));
+        if (ends.client.readInto(buffer) !== chunk.length) throw new Error("bytes were lost");
       };
     },
     verify:

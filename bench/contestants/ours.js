@@ -1,11 +1,13 @@
-// This library under Node: in memory, or driven by a transport's events.
+// This library under Node: in memory, or driven by a socket's events.
 import { readFileSync } from "node:fs";
 import net from "node:net";
 import init from "libssl-wasm";
 import { clientContext, inMemory, serverContext } from "./facade.js";
 import { accepting, dial, REQUEST, rawGet, response } from "./http.js";
 
-/** Joins `connection` to something shaped like a socket. */
+const buffer = new Uint8Array(128 << 10);
+
+/** Joins `connection` to a socket. */
 function pump(connection, socket, onPlaintext, onError) {
   const flush = () => {
     const ciphertext = connection.takeOutgoing();
@@ -15,8 +17,8 @@ function pump(connection, socket, onPlaintext, onError) {
   socket.on("data", (ciphertext) => {
     try {
       connection.receive(ciphertext);
-      const plaintext = connection.read();
-      if (plaintext.length > 0) onPlaintext(plaintext);
+      for (let count = connection.readInto(buffer); count > 0; count = connection.readInto(buffer))
+        onPlaintext(buffer.subarray(0, count));
     } catch (error) {
       onError(error);
     }
@@ -26,15 +28,14 @@ function pump(connection, socket, onPlaintext, onError) {
   flush();
 }
 
-export default async function ours({ wasm, table, relay }) {
+export default async function ours({ wasm, table }) {
   if (table === "memory") return inMemory(readFileSync(wasm));
   const openssl = await init({ wasm: readFileSync(wasm) });
-  const open = relay ? await (await import("../rivals/wisp.js")).connectRelay(relay) : dial;
   return {
     get(row) {
       const context = clientContext(openssl, row);
       return rawGet(row, (count, fail) => {
-        const socket = open(row.port);
+        const socket = dial(row.port);
         const connection = context.createConnection({ host: "localhost" });
         connection.write(REQUEST);
         pump(connection, socket, count, fail);
