@@ -4,6 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* llhttp also takes RTSP and ICE, whose first letters HTTP lacks. The name may come in pieces. */
+static int on_protocol(llhttp_t *parser, const char *at, size_t length)
+{
+    if (length == 0 || memchr("HTP", at[0], 3))
+        return 0;
+    llhttp_set_error_reason(parser, "Expected HTTP/");
+    return HPE_USER;
+}
+
 static int on_reason(llhttp_t *parser, const char *at, size_t length)
 {
     (void)parser;
@@ -56,6 +65,7 @@ static int on_end(llhttp_t *parser)
 }
 
 static const llhttp_settings_t settings = {
+    .on_protocol = on_protocol,
     .on_status = on_reason,
     .on_header_field = on_name,
     .on_header_value = on_value,

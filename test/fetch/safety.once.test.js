@@ -273,6 +273,7 @@ for (const [name, reply, code] of [
     [`no last chunk after ${JSON.stringify(`chunked${end}`)}`, `${OK}Transfer-Encoding: chunked${end}\r\n\r\n2\r\nhi\r\n`, "ERR_HTTP_PROTOCOL"]),
   ["a chunk's endless extension", `${OK}Transfer-Encoding: chunked\r\n\r\n1;${"a".repeat(200_000)}`, "ERR_HEADERS_TOO_LARGE"],
   ["whole gzip in a message that stops short", `${OK}Content-Encoding: gzip\r\nContent-Length: 99\r\n\r\n${gzip}`, "ERR_CONNECTION_CLOSED"],
+  ...["RTSP", "ICE"].map((name) => [`an answer in ${name}`, `${name}/1.0 200 OK\r\nContent-Length: 0\r\n\r\n`, "ERR_HTTP_PROTOCOL"]),
   ["six codings", `${OK}Content-Encoding: ${"gzip,".repeat(6)}\r\nContent-Length: 0\r\n\r\n`, "ERR_HTTP_PROTOCOL"],
 ]) {
   test(`${name} is an error`, async () => {
