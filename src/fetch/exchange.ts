@@ -17,8 +17,10 @@ const SLICES_PER_TURN = 16;
  * Node's sockets finish a write without a turn of the event loop for as long as the peer keeps up, so no timer, signal
  * or answer would be noticed. A page has no `setImmediate`, and its WebSocket makes a writer wait.
  */
-const nextTurn = (): Promise<void> | undefined =>
-  typeof setImmediate === "function" ? new Promise((resolve) => setImmediate(resolve)) : undefined;
+function nextTurn(): Promise<void> | undefined {
+  const { setImmediate } = globalThis as { setImmediate?(run: () => void): unknown };
+  return setImmediate && new Promise((resolve) => setImmediate(resolve));
+}
 
 /** The connection's side, or the queue's until there is a connection. */
 export interface Carriage {
