@@ -1,4 +1,5 @@
 /** The form for a real server, and that server's response. */
+import { printable } from "../../src/core/errors.js";
 import { MAX_BODY_BYTES, type Target, type Visit } from "../remote.js";
 import { byId, type Child, element, fill } from "./dom.js";
 
@@ -29,10 +30,10 @@ export function startRemote({ onChange, onFetch }: { onChange(): void; onFetch()
 
 const note = (words: string): HTMLElement => element("p", { class: "note" }, words);
 
-/** Line breaks and tabs stay, and `element` spells out the other control characters. */
+/** Line breaks and tabs stay, and the other control characters are spelled out. One node, however many lines. */
 function printed(label: string, text: string): HTMLElement {
-  const parts = text.split(/(\r?\n|\t)/).map((part, index) => (index % 2 ? document.createTextNode(part) : part));
-  return element("pre", { tabindex: "0", role: "group", "aria-label": label }, parts);
+  const parts = text.split(/(\r?\n|\t)/).map((part, index) => (index % 2 ? part : printable(part)));
+  return element("pre", { tabindex: "0", role: "group", "aria-label": label }, document.createTextNode(parts.join("")));
 }
 
 function bodyOf(bytes: Uint8Array): Child {

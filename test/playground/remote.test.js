@@ -11,6 +11,7 @@ const brief = ({ calls }) => calls.map(({ depth, error, returned }) => [depth, e
 function greet(request, response) {
   if (request.url === "/moved") return response.writeHead(302, { location: "/" }).end();
   if (request.url === "/endless") return response.write("a".repeat(100_000));
+  if (request.url === "/lines") return response.end("\n".repeat(65_000));
   response.setHeader("set-cookie", "a=<b>1</b>");
   response.end(`<i>${request.socket.getPeerCertificate().subject?.CN}</i>\n\u202e`);
 }
@@ -77,6 +78,9 @@ test("through websockify, on a phone: a root can be trusted, a redirect isn't fo
   const { answer } = await request(playground, relay);
   assert.deepEqual([answer[1].length, answer[2]], [65536, "The page read only the first 64 KiB of the body."]);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.viewport.width);
+
+  await page.getByLabel("URL").fill("https://localhost/lines");
+  assert.equal((await request(playground, relay)).answer[1].length, 65_000);
 
   await page.getByLabel("URL").fill("https://other.example/");
   assert.deepEqual((await request(playground, relay)).client.errors, [62]);
