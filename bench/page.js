@@ -19,13 +19,13 @@ async function serve({ url }, response) {
 
 /** These run in the page, and return the response's text and the milliseconds that it took. */
 const VISITS = {
-  async "wisp-tuned"({ relay, trust, url, group }) {
+  "wisp-tuned": async ({ relay, trust, url, group }) => {
     const start = performance.now();
     const { createFetch, wisp } = await import("/dist/browser/fetch.js");
     const response = await createFetch({ dial: wisp(relay), trust, groups: group })(url);
     return [await response.text(), performance.now() - start];
   },
-  async epoxy({ relay, trust, url }) {
+  epoxy: async ({ relay, trust, url }) => {
     const start = performance.now();
     const epoxy = await import("/bench/rivals/node_modules/@mercuryworkshop/epoxy-tls/full/epoxy.js");
     await epoxy.default();
