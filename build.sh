@@ -6,6 +6,7 @@ for step in common apt source toolchain openssl link http package; do
   # shellcheck disable=SC1090
   . "$(dirname "$0")/native/build/$step.sh"
 done
+CALLER=$PWD
 cd "$ROOT"
 
 usage() {
@@ -15,6 +16,8 @@ usage: ./build.sh [COMMAND]
   (none)   build the package into dist/
   native   build the same OpenSSL for this machine, with the driver for differential tests
            (native no-asm: without its assembly code)
+  native installed [FOLDER]
+           link that driver with the libssl in FOLDER, or else the system's, and print its path
   source   print the folder that holds OpenSSL's source
 
   OPENSSL_VERSION=3.5.9    build the package with another release of the pinned series
@@ -63,8 +66,12 @@ case ${1:-} in
   native)
     need_tools "${CC:-cc}" gcc
     . native/build/native.sh
-    get_source
-    build_native "${@:2}"
+    if [ "${2:-}" = installed ] && [ $# -le 3 ]; then
+      link_oracle_with_installed ${3:+"$(cd "$CALLER" && absolute "$3")"}
+    else
+      get_source
+      build_native "${@:2}"
+    fi
     ;;
   source)
     need_tools

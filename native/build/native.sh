@@ -51,6 +51,32 @@ install_oracle() {
   say "built build/$name"
 }
 
+# link_oracle_with_installed [PREFIX]: with a shared libssl, the one in PREFIX or else the one that the compiler finds.
+link_oracle_with_installed() {
+  local flags=() libraries=() folder version output=$ROOT/build/oracle.$$
+  if [ $# -gt 0 ]; then
+    for folder in "$1"/lib "$1"/lib64 "$1"/lib/*-linux-*; do
+      if [ -e "$folder/libssl.so" ] || [ -e "$folder/libssl.dylib" ] || [ -e "$folder/libssl.a" ]; then
+        libraries+=(-L"$folder" -Xlinker -rpath -Xlinker "$folder")
+      fi
+    done
+    # Or the compiler would quietly take the system's.
+    [ -f "$1/include/openssl/ssl.h" ] && [ ${#libraries[@]} -gt 0 ] ||
+      die "$1 has no OpenSSL." "Name the folder that holds include/openssl/ssl.h, and libssl in lib/ or lib64/."
+    flags=(-I"$1/include" "${libraries[@]}")
+  fi
+  mkdir -p "$ROOT/build"
+  # Warnings aren't errors here, since another release may deprecate what the pinned one doesn't.
+  ADVICE="The driver needs OpenSSL 3.0 or later, with its headers (on Debian or Ubuntu: apt-get install libssl-dev)." \
+    logged "$ROOT/build/oracle.log" "${CC:-cc}" -O2 -std=gnu11 -Werror=implicit-function-declaration \
+    "$ROOT"/native/oracle/*.c ${flags[@]+"${flags[@]}"} -lssl -lcrypto -pthread -ldl -o "$output"
+  version=$("$output" </dev/null | sed -n 's/.*"native OpenSSL \([^"]*\)".*/\1/p')
+  [ -n "$version" ] || die "the driver was linked, but doesn't start."
+  mv "$output" "$ROOT/build/oracle-installed-$version"
+  say "built build/oracle-installed-$version"
+  echo "$ROOT/build/oracle-installed-$version"
+}
+
 # build_native [no-asm]
 build_native() {
   case $* in
@@ -63,6 +89,6 @@ build_native() {
       build_native_openssl no-asm -O1
       install_oracle oracle-no-asm link_oracle
       ;;
-    *) die "There is no native build called '$*'." "Run ./build.sh native, or ./build.sh native no-asm." ;;
+    *) die "There is no native build called '$*'." "Run ./build.sh native, ./build.sh native no-asm or ./build.sh native installed." ;;
   esac
 }

@@ -71,7 +71,7 @@ build_package() {
     finished bindings "$id $(contents bindings/generated src/generated)"
   fi
   id=$(key "$id" "${HTTP_MODULE##*/}" "$(contents bindings src tsconfig.json package.json package-lock.json)" \
-    "$(contents native/build/{embed.js,bundle.js,commonjs})")
+    "$(contents native/build/{embed.js,bundle.js,commonjs} engines native/oracle/json.[ch])")
   stale package "$id $(contents dist 2>/dev/null)" || return 0
   say "compiling the TypeScript"
   rm -rf dist
@@ -82,6 +82,8 @@ build_package() {
   tsc -p native/build/commonjs/compiler.json
   node native/build/commonjs/finish.js
   node native/build/bundle.js
+  mkdir dist/engines
+  cp engines/*.{c,h,go,java} native/oracle/json.[ch] dist/engines/
   cp "$SOURCE/LICENSE.txt" dist/LICENSE-OpenSSL.txt
   cp "$LIBC_LICENSE" dist/LICENSE-musl.txt
   [ ! -f dist/src/cli/main.js ] || chmod +x dist/src/cli/main.js

@@ -21,6 +21,10 @@ declare module "*/http-binary.js" {
   export function httpUrl(): URL;
 }
 
+declare module "*/engine-sources.js" {
+  export function engineSourceUrl(): URL;
+}
+
 declare module "cloudflare:sockets" {
   export function connect(
     address: { hostname: string; port: number },

@@ -4,6 +4,7 @@ import { commandEngine } from "./programs/engine.js";
 import { createTester } from "./tester.js";
 
 export * from "./api.js";
+export { type Library, type LibraryOptions, libraryEngine } from "./engines/libraries.js";
 export { nodeTlsEngine } from "./engines/node-tls.js";
 export { type ProgramOptions, programEngine } from "./engines/program.js";
 export const { wasmEngine, resolveScenario, runScenario, diff } = createTester(init);

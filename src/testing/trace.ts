@@ -129,6 +129,8 @@ export interface Engine {
   readonly name: string;
   /** The parts that each of its steps holds. Nothing else is compared. */
   readonly reports: readonly PartName[];
+  /** What `diff` varies by default, for an engine that would answer "unsupported" to most of the rest. */
+  readonly varies?: readonly string[];
   /** Set by `clientEngine` and `serverEngine`. */
   readonly program?: ProgramUnderTest;
   /** The later additions to the format that it can run, such as "psk". It gets no scenario that has another. */

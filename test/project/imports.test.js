@@ -21,7 +21,7 @@ const LAYERS = [
   ["streams", /^src\/streams\//],
   [
     "entry points",
-    /^((binaries|http-binary|\w+\.embedded)\.js|src\/((index|sys)\.js|entry\/(?!.*testing|fetch).*|generated\/.*))$/,
+    /^((binaries|http-binary|engine-sources|\w+\.embedded)\.js|src\/((index|sys)\.js|entry\/(?!.*testing|fetch).*|generated\/.*))$/,
   ],
   ["node", /^src\/node\//],
   ["fetch", /^src\/(fetch\/|entry\/fetch)/],

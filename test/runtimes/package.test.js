@@ -42,14 +42,14 @@ test(
 );
 
 test(
-  "the tarball holds the binaries with OpenSSL's licence beside them, and no source, test or key",
+  "the tarball holds the binaries with OpenSSL's licence beside them, and no test, key or source but the engines'",
   async () => {
     const { files } = await tarball();
     for (const file of ["LICENSE", "dist/openssl.wasm", "dist/openssl-stock.wasm", "dist/LICENSE-OpenSSL.txt"]) {
       assert.ok(files.includes(file), `no ${file}`);
     }
     const expected =
-      /^(dist\/.*\.([cm]?js|d\.c?ts|wasm|txt)|dist\/cjs\/package\.json|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
+      /^(dist\/.*\.([cm]?js|d\.c?ts|wasm|txt)|dist\/cjs\/package\.json|dist\/engines\/\w+\.(c|h|go|java)|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
     assert.deepEqual(
       files.filter((file) => !expected.test(file)),
       [],

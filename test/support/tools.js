@@ -22,6 +22,7 @@ export const condaProgram = orUnavailable(tools.condaProgram);
 export const compiledProgram = orUnavailable(tools.compiledProgram);
 export const debianSource = orUnavailable(tools.debianSource);
 export const npmPackages = orUnavailable(tools.npmPackages);
+export const tlsLibrary = orUnavailable(tools.tlsLibrary);
 export const npmTool = orUnavailable(tools.npmTool);
 export const importTool = orUnavailable(tools.importTool);
 

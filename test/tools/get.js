@@ -30,6 +30,15 @@ const CONDA_FORGE = {
   postgres: ["postgresql=17"],
 };
 
+/** For each TLS library that tests compare with: a program of it, then its packages. */
+const LIBRARIES = {
+  go: ["go", "go-nocgo=1.26.3"],
+  java: ["java", "openjdk=25.0.2"],
+  gnutls: ["gnutls-cli", "gnutls=3.8.13"],
+  "openssl-3.5": ["openssl", "openssl=3.5.9"],
+  "openssl-4.0": ["openssl", "openssl=4.0.1"],
+};
+
 const { platform, arch } = process;
 const pick = (x64, arm64) => (arch === "x64" ? x64 : arm64);
 
@@ -94,6 +103,14 @@ export async function condaProgram(name) {
     throw new MissingMicromamba(`put ${name} on PATH, or micromamba, which gets it from conda-forge`);
   }
   return onPath(name) ?? get(name, "conda-forge", name, ...packages);
+}
+
+/** The folder where a TLS library is installed with its own tools: Mbed TLS from Debian, and the rest from conda-forge. */
+export async function tlsLibrary(name) {
+  if (name === "mbedtls") return get("Mbed TLS", "mbedtls", "trixie");
+  const packages = entry(LIBRARIES, name);
+  if (!onPath("micromamba")) throw new MissingMicromamba(`put micromamba on PATH, which gets ${name} from conda-forge`);
+  return join(await get(name, "conda-forge", ...packages), "../..");
 }
 
 /** The path of a test's own C program, linked with a library whose headers are in `debianPackage`. */

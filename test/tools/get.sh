@@ -5,6 +5,7 @@
 #   get.sh conda-forge PROGRAM PACKAGE...    a program of these conda-forge packages
 #   get.sh c FILE LIBRARY PACKAGE            FILE compiled with the system's LIBRARY, or else with this Debian package's
 #   get.sh source SUITE PACKAGE PATTERN...   the folder with these paths of a Debian source package
+#   get.sh mbedtls SUITE                     the folder where Mbed TLS is installed from Debian's source, with its tools
 set -euo pipefail
 TOOLS=$(cd "$(dirname "$0")" && pwd)
 . "$TOOLS/../../native/build/common.sh"
@@ -69,7 +70,25 @@ unpack_debian_source() {
   rm -rf apt-system apt-source ./*.tar.*
 }
 
+# Neither Debian nor conda-forge packages ssl_client2 and cert_app.
+build_mbedtls() {
+  unpack_debian_source "$1" mbedtls '*'
+  mv root source
+  logged make.log make -C source/programs -j"$JOBS" CC="${CC:-cc}" CFLAGS=-O0 GEN_FILES= ssl/ssl_client2 x509/cert_app
+  mkdir -p root/bin root/lib
+  mv source/programs/{ssl/ssl_client2,x509/cert_app} root/bin
+  mv source/library/*.a root/lib
+  mv source/include root
+  rm -rf source
+}
+
 case ${1:-} in
+  mbedtls)
+    need "${CC:-cc}" gcc make make apt-get apt
+    folder=$CACHE/tools-mbedtls-$(key "$2" "$(declare -f build_mbedtls)")
+    cached "$folder" build_mbedtls "$2"
+    echo "$folder/root"
+    ;;
   source)
     have apt-get || die "there is no apt-get to fetch it with."
     folder=$CACHE/tools-source-$3-$(key "${@:2}")

@@ -158,7 +158,7 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
 export const command: Command = {
   usage: "ENGINE ENGINE [SCENARIO.json | FOLDER]... [FLAGS]",
   description:
-    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/guides/differential-testing.md.\nclient:COMMAND and server:COMMAND test an unchanged program, on named cases and then generated ones. In its arguments, {host} and {port} say where to connect or listen, and {trust}, {cert}, {key} and {crls} name its PEM files. No shell runs.",
+    "Runs scenario files, or else generated scenarios, on two TLS engines. Each difference is shrunk and written to a file that can be run again.\nAn engine is wasm (this OpenSSL), wasm-stock (the same without tuned arithmetic), node-tls, go, java, gnutls, mbedtls, a .wasm file built from another release, or the command of a program that speaks the protocol of docs/guides/differential-testing.md. Write gnutls:FOLDER, and so on, for a library that is installed in a folder of its own.\nclient:COMMAND and server:COMMAND test an unchanged program, on named cases and then generated ones. In its arguments, {host} and {port} say where to connect or listen, and {trust}, {cert}, {key} and {crls} name its PEM files. No shell runs.",
   flags: {
     "Generated scenarios": {
       "count N": "How many: by default 100, or 30 after a program's named cases",
@@ -181,6 +181,7 @@ export const command: Command = {
   },
   examples: [
     ["Test what curl accepts", "wasm 'client:curl -s --cacert {trust} https://{host}:{port}/'"],
+    ["Compare Go's crypto/tls with this OpenSSL", "wasm go -count 50"],
     ["Compare node:tls with this OpenSSL", "wasm node-tls -count 50 -vary versions,chains,keys"],
     ["Show that the tuned arithmetic changes no verdict", "wasm wasm-stock -ignore wire,messages"],
     ["Run your own scenarios on your own TLS library", "wasm 'python3 engine.py' scenarios/"],

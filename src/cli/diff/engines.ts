@@ -2,9 +2,11 @@
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { quote } from "../../core/errors.js";
 import { bundledUrl } from "../../entry/bundled.js";
+import { LIBRARIES } from "../../testing/engines/libraries.js";
 import {
   clientEngine,
   type Engine,
+  libraryEngine,
   nodeTlsEngine,
   programEngine,
   serverEngine,
@@ -14,10 +16,14 @@ import { UsageError } from "../arguments.js";
 import { readWasm } from "../files.js";
 import { shellWords } from "../shell.js";
 
-const CHOICES = "An engine is wasm, wasm-stock, node-tls, a .wasm file, client:COMMAND, server:COMMAND or a command";
+const CHOICES =
+  "An engine is wasm, wasm-stock, node-tls, go, java, gnutls, mbedtls, a .wasm file, client:COMMAND, server:COMMAND or a command";
 
 /** Whether it names an unchanged client or server. */
 export const isProgram = (name: string): boolean => /^(client|server):/.test(name);
+
+/** The library that it names, alone or as in `gnutls:/opt/gnutls`. */
+export const libraryIn = (name: string) => LIBRARIES.find((library) => `${name}:`.startsWith(`${library}:`));
 
 function unchangedProgram(name: string, timeout: number | undefined): Engine {
   const [command, ...args] = shellWords(name.slice(name.indexOf(":") + 1));
@@ -37,6 +43,8 @@ async function startProgram(name: string, timeout: number | undefined): Promise<
 
 export async function startEngine(name: string, timeout: number | undefined): Promise<Engine> {
   if (isProgram(name)) return unchangedProgram(name, timeout);
+  const library = libraryIn(name);
+  if (library) return libraryEngine(library, { prefix: name.slice(library.length + 1) || undefined, timeout });
   if (name === "wasm") return wasmEngine();
   if (name === "node-tls") return nodeTlsEngine();
   if (name !== "wasm-stock" && !name.endsWith(".wasm")) return startProgram(name, timeout);

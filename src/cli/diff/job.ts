@@ -4,6 +4,7 @@ import { OpenSSLError } from "../../../bindings/errors.js";
 import { describeDifference } from "../../testing/diff/compare.js";
 import { type CaseResult, checkDiffOptions, type DiffReport } from "../../testing/diff/diff.js";
 import { type Dimension, generateScenario } from "../../testing/diff/generate.js";
+import { LIBRARY_DIMENSIONS } from "../../testing/engines/libraries.js";
 import { type Engine, resolveScenario } from "../../testing/node.js";
 import { DEFAULT_COUNT, namedCases } from "../../testing/programs/cases.js";
 import { diffProgram } from "../../testing/programs/compare.js";
@@ -11,7 +12,7 @@ import type { PartName } from "../../testing/trace.js";
 import { type Arguments, UsageError } from "../arguments.js";
 import { UnreachableError } from "../command.js";
 import type { Row } from "./documents.js";
-import { startEngine } from "./engines.js";
+import { libraryIn, startEngine } from "./engines.js";
 import { merged, runInThreads, type Work } from "./pool.js";
 import { saveFiles, saveScenario } from "./save.js";
 
@@ -37,9 +38,10 @@ export interface Outcome {
   rows: Row[];
 }
 
-function generatedSource(args: Arguments): Source {
+function generatedSource({ args, engines }: Job): Source {
   const seed = args.get("seed") ?? "0";
-  const vary = args.list("vary") as Dimension[] | undefined;
+  const usual = engines.some(libraryIn) ? LIBRARY_DIMENSIONS : undefined;
+  const vary = (args.list("vary") as Dimension[] | undefined) ?? usual;
   return {
     count: args.integer("count", 1) ?? 100,
     scenario: (index) => generateScenario(`${seed}/${index}`, { vary }),
@@ -63,7 +65,7 @@ function resultOf({
 export async function compareEngines(job: Job): Promise<Outcome> {
   const { args, engines, timeout, options, progress, signal } = job;
   if (args.has("skip")) throw new UsageError("-skip is for the named cases of client:COMMAND and server:COMMAND");
-  const source = job.files ?? generatedSource(args);
+  const source = job.files ?? generatedSource(job);
   const limit = args.integer("max_findings", 1) ?? (job.files ? Infinity : 10);
   const outcome: Outcome = { report: undefined, rows: [] };
   progress.count = source.count;

@@ -18,7 +18,7 @@ export interface DiffOptions {
   count?: number | undefined;
   /** Number `n`, from 0, is `generateScenario(`${seed}/${n}`)`. The default is "0". */
   seed?: string | number | undefined;
-  /** What the generator varies: everything by default. */
+  /** What the generator varies: everything by default, unless an engine has `varies`. */
   vary?: readonly Dimension[] | undefined;
   /** For an unchanged program: named cases to leave out. */
   skip?: readonly string[] | undefined;
@@ -81,7 +81,9 @@ export interface DiffReport {
 
 export type Resolver = (scenario: Scenario) => Promise<ResolvedScenario>;
 
-function* generated({ count = 100, seed = "0", vary }: DiffOptions): Generator<Scenario> {
+function* generated(options: DiffOptions, [a, b]: [Engine, Engine]): Generator<Scenario> {
+  const suitsBoth = a.varies?.filter((word) => b.varies?.includes(word) ?? true) ?? b.varies;
+  const { count = 100, seed = "0", vary = suitsBoth as Dimension[] | undefined } = options;
   for (let index = 0; index < count; index++) yield generateScenario(`${seed}/${index}`, { vary });
 }
 
@@ -225,7 +227,7 @@ export async function diffEngines(
     return { scenario, outcome: await run(scenario) };
   }
 
-  for (const input of options.scenarios ?? generated(options)) {
+  for (const input of options.scenarios ?? generated(options, engines)) {
     const index = report.ran++;
     const { scenario, outcome } = await runListed(input).catch((error) => failAt(index, error));
     options.onResult?.({ index, scenario, ...outcome });
