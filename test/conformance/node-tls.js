@@ -21,9 +21,13 @@ const LIMIT_MS = 120_000;
 const NAMESPACE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"];
 const PATH = `${process.env.PATH}:/usr/sbin:/sbin`;
 
+/** A missing program can be installed, so CI must have it. What the kernel forbids can't be. */
 function checkNamespace() {
-  const { status, stderr, error } = spawnSync(NAMESPACE[0], [...NAMESPACE.slice(1), "true"], { env: { PATH } });
-  if (status !== 0) unavailable(`can't make a network namespace with unshare and ip: ${error?.message ?? stderr}`);
+  const attempt = (command, ...args) => spawnSync(command, args, { env: { PATH }, encoding: "utf8" });
+  if (process.platform !== "linux") skip("only Linux has network namespaces");
+  for (const program of ["unshare", "ip"]) if (attempt(program, "-V").error) unavailable(`${program} isn't installed`);
+  const { status, stderr } = attempt(...NAMESPACE, "true");
+  if (status !== 0) skip(`this machine forbids user or network namespaces: ${stderr.trim()}`);
 }
 
 /** The outcome of each test, by its name. */
@@ -69,8 +73,8 @@ const names = (folder ? readdirSync(folder) : [])
 test(
   `Node's tests run, several at a time${process.env.ONLY ? `: ${process.env.ONLY}` : ""}`,
   async () => {
-    if (!folder) throw source;
     checkNamespace();
+    if (!folder) throw source;
     const [node, waiting] = [await nodeBesideOpenssl(), [...names]];
     const work = async () => {
       for (let name = waiting.shift(); name; name = waiting.shift())
