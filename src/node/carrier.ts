@@ -1,6 +1,7 @@
 /** Carries a connection's plaintext in a Node stream. The sockets of `libssl-wasm/node` and `libssl-wasm/tls` each have one. */
 import type { Socket } from "node:net";
 import { addAbortSignal, type Duplex } from "node:stream";
+import { setImmediate } from "node:timers";
 import { OpenSSLError } from "../../bindings/errors.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import { closedError, LINGER_MS, Pump } from "../streams/pump.js";
@@ -14,6 +15,8 @@ export interface CarrierOptions {
   closesOnTruncation?: boolean;
   /** Whether a reset ends the stream even while its reader has stopped, which in `node:tls` it doesn't. */
   seeksResets?: boolean;
+  /** Whether "close" waits for the event loop, as that of a native handle does. Libraries count on their ticks coming first. */
+  closesLate?: boolean;
   /** 0 is for ever. */
   handshakeTimeout: number;
   /** The first handshake is done, and no data has been delivered yet. */
@@ -250,7 +253,8 @@ export class Carrier {
     if (this.#failedWrite) process.nextTick(this.#failedWrite);
     if (this.#early) process.nextTick(this.#early.callback, this.#shown(reason, true));
     callback(error);
-    process.nextTick(() => this.#stream.emit("close", Boolean(error)));
+    const defer = this.#options.closesLate ? setImmediate : process.nextTick;
+    defer(() => this.#stream.emit("close", Boolean(error)));
   }
 
   /** Returns whether the stream will emit "timeout" after so long without traffic. */

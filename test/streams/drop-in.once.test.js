@@ -10,7 +10,7 @@ import { connect as connectStrictly } from "libssl-wasm/node";
 import ours from "libssl-wasm/tls";
 import { after, test } from "../support/harness.js";
 import { ocspResponse } from "../support/ocsp.js";
-import { clientLeaf, identity, intermediate, pki, root, serverLeaf, VERSIONS } from "../support/tls.js";
+import { clientLeaf, identity, intermediate, pki, REQUIRE, root, serverLeaf, VERSIONS } from "../support/tls.js";
 import { closed, drain, echo, expiredServer, listen, next } from "./support.js";
 
 const SERVER = { ...identity(serverLeaf), ca: root.pem };
@@ -84,6 +84,80 @@ test("a client sees a change to a buffer that it has passed before", async () =>
   assert.equal(await ping(dial(ours, server, { ca })), "UNABLE_TO_GET_ISSUER_CERT_LOCALLY");
 });
 
+test("a file of ca counts as far as its first damaged certificate, and a CRL in it is passed over", async () => {
+  const damaged = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n";
+  const server = await serving(native, SERVER);
+  for (const [ca, trusted] of [
+    [root.pem + damaged, true],
+    [Buffer.from(root.pem + damaged), true],
+    [damaged + root.pem, false],
+    [[damaged, root.pem], true],
+    [intermediate.crl({ revoked: [serverLeaf] }) + root.pem, true],
+  ]) {
+    for (const tls of [native, ours]) {
+      assert.equal((await ping(dial(tls, server, { ca }))) === "ping", trusted);
+      const asking = await serving(tls, { ...SERVER, ca, requestCert: true });
+      assert.equal((await ping(dial(native, asking, CLIENT))) === "ping", trusted);
+    }
+  }
+});
+
+test("close comes after all the ticks that follow destroy, which undici's HTTP/2 client counts on", async () => {
+  const server = await serving(native, SERVER);
+  for (const tls of [native, ours]) {
+    const [socket, events] = [dial(tls, server), []];
+    await once(socket, "secureConnect");
+    const over = next(socket.on("close", () => events.push("close")).destroy(), "close");
+    for (let tick = 0; tick < 5; tick++) await new Promise(process.nextTick);
+    events.push("ticks");
+    await over;
+    assert.deepEqual(events, ["ticks", "close"]);
+  }
+});
+
+test("a client inside another TLS socket checks that socket's host, if it is given no name", async () => {
+  const lookup = (_host, { all }, found) => found(null, all ? [{ address: "127.0.0.1", family: 4 }] : "127.0.0.1", 4);
+  const inner = native.createServer(SERVER, (socket) => echo(socket.on("error", () => {})));
+  const server = native.createServer(SERVER, (socket) => inner.emit("connection", socket));
+  const port = await listen(server);
+  for (const tls of [native, ours]) {
+    const socket = dial(tls, { port }, { host: "proxy.test", servername: "localhost", lookup });
+    await once(socket, "secureConnect");
+    assert.equal(await ping(tls.connect({ socket, ca: root.pem })), "ERR_TLS_CERT_ALTNAME_INVALID");
+  }
+});
+
+test("a verify of true or false is passed over, and leaves that of the context in force", async () => {
+  const secureContext = ours.createSecureContext({ ca: root.pem, verify: { callback: () => false } });
+  for (const verify of [true, false]) {
+    for (const tls of [native, ours])
+      assert.equal(await ping(dial(tls, await serving(tls, { ...SERVER, verify }), { verify })), "ping");
+    assert.equal(await ping(dial(ours, await serving(native, SERVER), { secureContext, verify })), "UNSPECIFIED");
+  }
+});
+
+test("a client's verify adds to that of its context", async () => {
+  const secureContext = ours.createSecureContext({ ca: root.pem, verify: { callback: () => false } });
+  const server = await serving(native, SERVER);
+  assert.equal(await ping(dial(ours, server, { secureContext, verify: { depth: 5 } })), "UNSPECIFIED");
+  assert.equal(await ping(dial(ours, server, { secureContext, verify: { callback: (ok) => ok } })), "ping");
+});
+
+test("a context that SNI picks can ask for the certificate that the server doesn't", async () => {
+  const server = await serving(ours, SERVER);
+  server.addContext("localhost", { ...SERVER, verify: { mode: REQUIRE } });
+  assert.equal(await ping(dial(native, server)), "ping");
+  assert.equal(await ping(dial(native, server, { ...CLIENT, servername: "localhost" })), "ping");
+  assert.notEqual(await ping(dial(native, server, { servername: "localhost" })), "ping");
+});
+
+test("a key of TLS 1.3 needs no checkServerIdentity", async () => {
+  const [psk, ciphers] = [Buffer.alloc(32, 1), "TLS_AES_128_GCM_SHA256"];
+  const server = await serving(native, { ciphers, pskCallback: () => psk });
+  for (const tls of [native, ours])
+    assert.equal(await ping(dial(tls, server, { ciphers, pskCallback: () => ({ identity: "alice", psk }) })), "ping");
+});
+
 test("a client signs with a CryptoKey, and answers a later certificate request", async () => {
   const der = crypto.createPrivateKey(clientLeaf.key).export({ type: "pkcs8", format: "der" });
   const key = await crypto.subtle.importKey("pkcs8", der, { name: "ECDSA", namedCurve: "P-256" }, false, ["sign"]);
@@ -118,9 +192,11 @@ test("setSecureContext and addContext keep the server's verify", async () => {
   server.setSecureContext(SERVER);
   server.setSecureContext({ ...SERVER, verify: { depth: 2, approve: undefined } });
   server.addContext("localhost", SERVER);
-  for (const servername of [undefined, "localhost"]) {
-    assert.equal(await ping(dial(native, server, { ...CLIENT, servername })), "ping");
-    assert.notEqual(await ping(dial(native, server, { ...identity(intermediate.leaf("other")), servername })), "ping");
+  server.addContext("own.test", { ...SERVER, verify: { depth: 3 } });
+  for (const servername of [undefined, "localhost", "own.test"]) {
+    const named = { servername, checkServerIdentity() {} };
+    assert.equal(await ping(dial(native, server, { ...CLIENT, ...named })), "ping");
+    assert.notEqual(await ping(dial(native, server, { ...identity(intermediate.leaf("other")), ...named })), "ping");
   }
 });
 

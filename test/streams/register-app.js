@@ -97,6 +97,35 @@ const STORIES = {
     assert.deepEqual(await visitAll(), first);
     await assert.rejects(get(url, { agent, verify: { callback: () => false } }), { code: "UNSPECIFIED" });
   },
+
+  async trust() {
+    const url = await listening(https.createServer(serverIdentity, sayPeer));
+    const agent = new https.Agent({ keepAlive: true });
+    const openssl = await (await import("libssl-wasm")).default();
+    const [leaf, issuer] = openssl.parseCertificates(clientIdentity.cert);
+    const view = (pem) => new DataView(new TextEncoder().encode(pem).buffer);
+    for (const [good, bad] of [
+      [{ ca: openssl.parseCertificates(ca) }, { ca: [leaf] }],
+      [{ ca: view(ca) }, { ca: view(leaf.pem) }],
+      [{ ca: issuer.pem, allowPartialTrustChain: true }, { ca: issuer.pem }],
+    ]) {
+      await get(url, { agent, ...good });
+      await assert.rejects(get(url, { agent, ...bad }), { code: /^UNABLE_TO_GET_ISSUER_CERT/ });
+    }
+  },
+
+  async changedDefault() {
+    const url = await listening(https.createServer(serverIdentity, sayPeer));
+    for (const keepAlive of [true, false]) {
+      tls.DEFAULT_VERIFY = undefined;
+      const agent = new https.Agent({ keepAlive, ca, maxSockets: 1 });
+      const earlier = [get(url, { agent }), get(url, { agent })];
+      tls.DEFAULT_VERIFY = { callback: () => false };
+      await Promise.all(earlier);
+      for (const verify of [undefined, null, false])
+        await assert.rejects(get(url, { agent, verify }), { code: "UNSPECIFIED" });
+    }
+  },
 };
 
 await STORIES[process.argv[2]]();

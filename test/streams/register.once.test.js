@@ -18,12 +18,21 @@ for (const [story, flag, name] of [
     "--import",
     "an agent shares a connection only between requests with the same verify and postHandshakeAuth",
   ],
+  ["trust", "--import", "an agent shares no connection between requests that trust differently"],
+  ["changedDefault", "--import", "a connection that was in use when DEFAULT_VERIFY changed serves no later request"],
 ]) {
   test(name, async () => {
     const { stdout, stderr } = await node(flag, "libssl-wasm/register", "test/streams/register-app.js", story);
     assert.equal(stdout + stderr, "done\n");
   });
 }
+
+test("--require in NODE_OPTIONS reaches a worker that has its own flags and no file", async () => {
+  const inWorker = `console.log("DEFAULT_VERIFY" in require("tls"))`;
+  const program = `new (require("worker_threads").Worker)(${JSON.stringify(inWorker)}, { eval: true, execArgv: [] })`;
+  const env = { ...process.env, NODE_OPTIONS: "--require libssl-wasm/register", FORCE_COLOR: "0" };
+  assert.equal((await run(process.execPath, ["-e", program], { cwd: ROOT, env })).stdout, "true\n");
+});
 
 test("a native function that was taken before the registration throws", async () => {
   const program = `const { connect } = require("tls");

@@ -11,7 +11,8 @@ import { bytes, coded, lastError, ofType } from "./errors.js";
 import { ephemeralKeyOf } from "./facts.js";
 import { Handshake, type Subject } from "./handshake.js";
 import { currentHooks, openConnection } from "./hooks.js";
-import type { ConnectionOptions, SocketOptions } from "./options.js";
+import { type ConnectionOptions, REQUESTED_UNDER, type SocketOptions } from "./options.js";
+import { mergeVerify } from "./policy.js";
 import { copyOffer } from "./psk.js";
 
 /** The name that the certificate must have. */
@@ -28,7 +29,8 @@ export class ClientHandshake extends Handshake {
   readonly #protocols: Buffer | undefined;
 
   constructor(socket: Subject, contexts: Contexts, options: SocketOptions) {
-    const given = options.verify ?? contexts.own.verify ?? defaults.DEFAULT_VERIFY;
+    const given =
+      mergeVerify(contexts.own.verify, options.verify) ?? (options[REQUESTED_UNDER] ?? defaults).DEFAULT_VERIFY;
     const rejectUnauthorized =
       options.judgesServer || given ? options.rejectUnauthorized !== false : Boolean(options.rejectUnauthorized);
     super("client", socket, contexts, options, { requestCert: true, rejectUnauthorized }, given);
@@ -94,9 +96,11 @@ export class ClientHandshake extends Handshake {
     return coded("ERR_TLS_DH_PARAM_SIZE", `DH parameter size ${size} is less than ${minDHSize}`);
   }
 
-  /** Unlike Node, this checks a resumed session too, which holds the whole chain. */
+  /** Unlike Node, this checks a resumed session too, which holds the whole chain. Neither checks after a key of TLS 1.3. */
   #wrongName(): Error | undefined {
-    const certificate = describeChain(bestChain(this.opened.peer.proven), true) as PeerCertificate;
+    const { link, peer } = this.opened;
+    if (link.isTls13 && peer.verified && !peer.proven) return undefined;
+    const certificate = describeChain(bestChain(peer.proven), true) as PeerCertificate;
     return this.options.checkServerIdentity?.(expectedName(this.options), certificate);
   }
 

@@ -4,11 +4,12 @@ import type { Ptr } from "../../../bindings/types.js";
 import { toHex } from "../../core/bytes.js";
 import { InputError } from "../../core/errors.js";
 import { apiCall } from "../../core/scope.js";
-import { readCertificates } from "../../input/index.js";
+import { readTrust } from "../../input/index.js";
 import { createContext } from "../../tls/configure.js";
 import type { Setup } from "../../tls/engine/settings.js";
 import { SESSION_SCOPE } from "../../tls/sessions/server.js";
 import type { Context, ContextOptions, Role, VerifyOptions } from "../../tls/types.js";
+import { splitPem } from "../host.js";
 import { sharedInstance } from "../instance.js";
 import { defaultRoots, rootsRevision, storeOf } from "./defaults.js";
 import { ofType } from "./errors.js";
@@ -26,7 +27,7 @@ import {
   type SecureContextOptions,
   splitCiphers,
 } from "./material.js";
-import { policyFor } from "./policy.js";
+import { ownVerify, policyFor } from "./policy.js";
 
 export interface Use {
   role: Role;
@@ -34,14 +35,25 @@ export interface Use {
   postHandshakeAuth: boolean | undefined;
 }
 
-/** Node passes over a file in `ca` that holds no certificate. */
-function isReadable(file: File): boolean {
+/** Whether the file holds certificates to trust, and no CRL. */
+function isUsable(file: File): boolean {
   try {
-    return apiCall(sharedInstance().runtime, (scope) => readCertificates(scope, "ca", file).length > 0);
+    return apiCall(sharedInstance().runtime, (scope) => {
+      const { anchors, crls } = readTrust(scope, "ca", file);
+      return anchors.length > 0 && crls.length === 0;
+    });
   } catch (error) {
     if (error instanceof InputError) return false;
     throw error;
   }
+}
+
+/** Node reads a file of `ca` as far as its first damaged certificate, and passes over all that isn't a certificate. */
+function usableParts(file: File): File[] {
+  if (isUsable(file)) return [file];
+  const blocks = splitPem(String(file)).filter((block) => /^-----BEGIN [A-Z0-9 ]*CERTIFICATE-----/.test(block));
+  const damaged = blocks.findIndex((block) => !isUsable(block));
+  return damaged < 0 ? blocks : blocks.slice(0, damaged);
 }
 
 function trustToo({ scope, sys, ctx, role }: Setup, cas: Ptr<"X509">[]): void {
@@ -79,10 +91,8 @@ function build(credentials: Credentials, protocol: Protocol, use: Use): Context 
   try {
     return createContext(sharedInstance().runtime, options, { prepare });
   } catch (error) {
-    const readable =
-      error instanceof InputError && /^(trust|clientCAs)/.test(error.option) ? cas.filter(isReadable) : cas;
-    if (readable.length === cas.length) throw error;
-    return build({ ...credentials, cas: readable }, protocol, use);
+    if (!(error instanceof InputError && /^(trust|clientCAs)/.test(error.option)) || cas.every(isUsable)) throw error;
+    return build({ ...credentials, cas: cas.flatMap(usableParts) }, protocol, use);
   }
 }
 
@@ -211,7 +221,10 @@ export class SecureContext {
   /** `createSecureContext` is the way to make one. */
   constructor(options: SecureContextOptions = {}) {
     const { verify, postHandshakeAuth } = options;
-    this.context = new Contexts(credentialsOf(options), protocolOf(options), { verify, postHandshakeAuth });
+    this.context = new Contexts(credentialsOf(options), protocolOf(options), {
+      verify: ownVerify(verify),
+      postHandshakeAuth,
+    });
   }
 }
 

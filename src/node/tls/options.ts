@@ -1,6 +1,7 @@
 /** The options of sockets and servers: Node's, and this library's own. */
 import type net from "node:net";
 import type node from "node:tls";
+import type { VerifyOptions } from "../../tls/types.js";
 import type { SecureContextOptions } from "./material.js";
 
 type With<T> = Omit<T, "key"> & SecureContextOptions;
@@ -19,6 +20,9 @@ export interface ConnectionOptions
 
 export interface TlsOptions extends With<node.TlsOptions> {}
 
+/** Holds `DEFAULT_VERIFY` as it was when an agent took the request. */
+export const REQUESTED_UNDER = Symbol("requested under");
+
 /** All that one socket may be given, by the user, by `connect` or by a server. */
 export interface SocketOptions extends Omit<TLSSocketOptions & ConnectionOptions & TlsOptions, "pskCallback"> {
   pskCallback?: ConnectionOptions["pskCallback"] | TlsOptions["pskCallback"];
@@ -26,4 +30,5 @@ export interface SocketOptions extends Omit<TLSSocketOptions & ConnectionOptions
   judgesServer?: boolean;
   /** A server's, in Node's 48 bytes. */
   currentTicketKeys?: Buffer;
+  [REQUESTED_UNDER]?: { DEFAULT_VERIFY: VerifyOptions | undefined };
 }

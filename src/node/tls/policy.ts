@@ -20,6 +20,17 @@ export interface Policy {
   rejectsLater: boolean;
 }
 
+/** A `verify` of true or false is some other library's option, which Node would pass over. */
+export const ownVerify = (given: unknown): VerifyOptions | undefined =>
+  given === null || typeof given === "boolean" ? undefined : (given as VerifyOptions | undefined);
+
+/** Where two places give `verify`, the nearer one replaces only the members that it has, so no check is lost unseen. */
+export function mergeVerify(outer: unknown, nearer: unknown): VerifyOptions | undefined {
+  const [first, second] = [ownVerify(outer), ownVerify(nearer)];
+  if (!first || !second || first === second) return second ?? first;
+  return { ...checkOptions(first, verifySchema, "verify"), ...checkOptions(second, verifySchema, "verify") };
+}
+
 /** Node lets verification run to its end, and reports the last error. */
 const goOn = (): boolean => true;
 

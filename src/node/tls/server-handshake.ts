@@ -14,7 +14,7 @@ import { issuerOf, rawSessionOf } from "./facts.js";
 import { Handshake, never, type Subject } from "./handshake.js";
 import { borrowed, currentHooks, openConnection } from "./hooks.js";
 import type { SocketOptions } from "./options.js";
-import { policyFor } from "./policy.js";
+import { mergeVerify, policyFor } from "./policy.js";
 import { copyKey } from "./psk.js";
 
 export function checkServerOptions({
@@ -50,7 +50,7 @@ export class ServerHandshake extends Handshake {
       requestCert: Boolean(options.requestCert),
       rejectUnauthorized: Boolean(options.rejectUnauthorized),
     };
-    super("server", socket, contexts, options, demands, options.verify ?? contexts.own.verify);
+    super("server", socket, contexts, options, demands, mergeVerify(contexts.own.verify, options.verify));
   }
 
   open(): Connection {
@@ -95,7 +95,7 @@ export class ServerHandshake extends Handshake {
           this.socket.destroy(new Error("Invalid SNI context"));
           return never();
         }
-        this.given = chosen.own.verify ?? this.given;
+        this.given = mergeVerify(mergeVerify(this.contexts.own.verify, this.options.verify), chosen.own.verify);
         this.policy = policyFor("server", this.demands, this.given);
         this.contexts = chosen.under(this.contexts);
         this.context = this.contextFrom(this.contexts);

@@ -4,8 +4,6 @@ import { EventEmitter } from "node:events";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import type node from "node:tls";
-import { checkOptions } from "../../core/options.js";
-import { verifySchema } from "../../tls/options.js";
 import { accept } from "../accept.js";
 import { convertALPNProtocols } from "./alpn.js";
 import { replaceable } from "./connect.js";
@@ -14,7 +12,7 @@ import { extraRoots } from "./defaults.js";
 import { bytes, coded, deprecated, hangUp, ofType } from "./errors.js";
 import { type SecureContextOptions, TICKET_KEY_BYTES } from "./material.js";
 import type { SocketOptions, TlsOptions } from "./options.js";
-import { policyFor } from "./policy.js";
+import { mergeVerify, policyFor } from "./policy.js";
 import { checkServerOptions } from "./server-handshake.js";
 import { type PublicSocket, TLSSocket } from "./socket.js";
 
@@ -109,9 +107,7 @@ const methods = {
     ofType("object", "options", options);
     const old = state.contexts?.own;
     const { postHandshakeAuth = old?.postHandshakeAuth } = options;
-    const verify = options.verify
-      ? { ...old?.verify, ...checkOptions(options.verify, verifySchema, "verify") }
-      : old?.verify;
+    const verify = mergeVerify(old?.verify, options.verify);
     const sessionIdContext =
       options.sessionIdContext || createHash("sha1").update(process.argv.join(" ")).digest("hex").slice(0, 32);
     const all = {

@@ -96,6 +96,7 @@ export class TLSSocket extends SecuredSocket {
     this[CARRIER] = new Carrier(this, raw, {
       allowTruncation: true,
       closesOnTruncation: true,
+      closesLate: true,
       handshakeTimeout: options.isServer ? (options.handshakeTimeout ?? 0) : 0,
       onSecure: () => this.#onSecure(),
       translate: (error, inWrite) => this.#translate(error, inWrite),
@@ -323,6 +324,7 @@ export class TLSSocket extends SecuredSocket {
     const getters: Record<string, (socket: TLSSocket, carrier: Carrier) => unknown> = {
       connecting: (_, { raw }) => raw.connecting ?? false,
       pending: (socket, { raw }) => socket.destroyed || (raw.pending ?? false),
+      _host: (_, { raw }) => (raw as { _host?: string })._host ?? null,
       _secureEstablished: (_, { secure }) => secure,
       bufferSize: (socket) => (socket.destroyed ? undefined : socket.writableLength),
       bytesRead: (_, { bytesRead }) => bytesRead,
