@@ -49,7 +49,7 @@ test(
       assert.ok(files.includes(file), `no ${file}`);
     }
     const expected =
-      /^(dist\/.*\.([cm]?js|d\.c?ts|wasm|txt)|dist\/cjs\/package\.json|dist\/engines\/\w+\.(c|h|go|java)|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
+      /^(dist\/.*\.([cm]?js|d\.c?ts|wasm|txt)|dist\/browser\/[\w-]+\.js\.map|dist\/cjs\/package\.json|dist\/engines\/\w+\.(c|h|go|java)|docs\/.*\.(md|png|svg)|LICENSE|NOTICE|[A-Z]+\.md|package\.json)$/;
     assert.deepEqual(
       files.filter((file) => !expected.test(file)),
       [],
