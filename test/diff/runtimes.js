@@ -50,7 +50,7 @@ const RUNTIMES = {
   Chromium: openInChromium,
   Firefox: openInFirefox,
   WebKit: openInWebKit,
-  Deno: runWith("deno", "run", "--no-config", "--allow-read=dist", "--allow-net=127.0.0.1"),
+  Deno: runWith("deno", "run", "--no-lock", "--allow-read=dist", "--allow-net=127.0.0.1"),
   Bun: runWith("bun", "run"),
 };
 
