@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "../support/harness.js";
 import { clientLeaf, identity, root, serverLeaf } from "../support/tls.js";
-import { ROOT, run } from "../support/workspace.js";
+import { ROOT, run, temporaryFolder } from "../support/workspace.js";
 
 const CERTIFICATES = JSON.stringify({ ca: root.pem, server: identity(serverLeaf), client: identity(clientLeaf) });
 const node = (...args) => run(process.execPath, args, { cwd: ROOT, env: { ...process.env, CERTIFICATES } });
@@ -32,6 +32,26 @@ test("--require in NODE_OPTIONS reaches a worker that has its own flags and no f
   const program = `new (require("worker_threads").Worker)(${JSON.stringify(inWorker)}, { eval: true, execArgv: [] })`;
   const env = { ...process.env, NODE_OPTIONS: "--require libssl-wasm/register", FORCE_COLOR: "0" };
   assert.equal((await run(process.execPath, ["-e", program], { cwd: ROOT, env })).stdout, "true\n");
+});
+
+test("there is a warning exactly when a worker is left on native TLS", async () => {
+  const inWorker = `import("node:tls").then((tls) => console.log("DEFAULT_VERIFY" in tls.default))`;
+  const cwd = temporaryFolder({
+    "worker.cjs": inWorker,
+    "main.mjs": `import { Worker } from "node:worker_threads";
+      const options = JSON.parse(process.argv[2]);
+      new Worker(options.eval ? ${JSON.stringify(inWorker)} : new URL("worker.cjs", import.meta.url), options);`,
+  });
+  const seen = new Set();
+  for (const flag of ["--import", "--require"]) {
+    for (const options of [{}, { execArgv: [] }, { eval: true }]) {
+      const args = [flag, "libssl-wasm/register", `${cwd}/main.mjs`, JSON.stringify(options)];
+      const { stdout, stderr } = await node(...args);
+      assert.equal(/ERR_NATIVE_TLS/.test(stderr), /false/.test(stdout), `${args}: ${stdout}${stderr}`);
+      seen.add(/true|false/.exec(stdout)[0]);
+    }
+  }
+  assert.equal(seen.size, 2);
 });
 
 test("a native function that was taken before the registration throws", async () => {

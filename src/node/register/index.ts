@@ -8,6 +8,7 @@ import { coded } from "../tls/errors.js";
 import tls from "../tls/index.js";
 import { separateConnections } from "./agents.js";
 import { adoptHttp2 } from "./http2.js";
+import { warnOfNativeWorkers } from "./workers.js";
 
 export type * from "./types.js";
 
@@ -47,6 +48,7 @@ function register(): void {
   const { TLSSocket } = native;
   rememberHost(native);
   adoptHttp2();
+  warnOfNativeWorkers();
   replaceMembers();
   disable(TLSSocket);
   Object.setPrototypeOf(https.Server, tls.Server);
