@@ -61,7 +61,9 @@ async function authenticateLate(socket: TlsSocket, log: ConnectionLog, mode: num
   try {
     await socket.requestClientCertificate();
   } catch (error) {
-    const cannotAnswer = /^(SSL_R_EXTENSION_NOT_RECEIVED|ERR_CLOSED)$/.test((error as { code?: string }).code ?? "");
+    // The last is for a client whose close_notify came together with its Finished.
+    const { code = "" } = error as { code?: string };
+    const cannotAnswer = /^(SSL_R_EXTENSION_NOT_RECEIVED|ERR_CLOSED|ERR_INVALID_STATE)$/.test(code);
     if (!cannotAnswer || mode & C.SSL_VERIFY_FAIL_IF_NO_PEER_CERT) throw error;
   }
   log.postHandshake(socket.info);
