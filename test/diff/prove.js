@@ -32,7 +32,8 @@ async function runBlock(native, wasm, block) {
       coverage.count("differed");
       continue;
     }
-    coverage.add({ status, scenario, traces: [ours] });
+    const steps = ours.steps?.map((step, index) => ({ ...step, do: resolved.steps[index].do }));
+    coverage.add({ status, scenario, traces: [{ steps }] });
     coverage.count(status);
     if (status === "agreed" && isDamaged(number)) coverage.count("agreed, with damage");
   }
@@ -70,7 +71,7 @@ function describe(binary, coverage, missing) {
 }
 
 async function prove(binary, count, seed, threads) {
-  const code = [`dist/${binary}`, "test/diff/coverage.js"];
+  const code = [`dist/${binary}`, "test/diff/coverage.js", "test/diff/prove.js"];
   const name = fingerprint(code, RUNS_SCENARIOS, nameOfTraces(BINARIES[binary][0], seed));
   const path = inCheckout(`${FOLDER}/${binary}-${name}.jsonl`);
   const saved = new Map(readSaved(path).map((block) => [`${block.from}-${block.to}`, block]));
