@@ -1,4 +1,5 @@
 /** Carries a connection's plaintext in a Node stream. The sockets of `libssl-wasm/node` and `libssl-wasm/tls` each have one. */
+
 import type { Socket } from "node:net";
 import { addAbortSignal, type Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
@@ -6,6 +7,7 @@ import { OpenSSLError } from "../../bindings/errors.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import { closedError, LINGER_MS, Pump } from "../streams/pump.js";
 import type { Connection } from "../tls/connection.js";
+import { ownBuffer } from "./buffers.js";
 import { responseSpeaksFor } from "./request.js";
 import { takeOver } from "./transport.js";
 
@@ -80,7 +82,7 @@ export class Carrier {
       {
         allowTruncation: this.#options.allowTruncation,
         hasReader: () => stream.readableFlowing !== null,
-        onSession: (session) => this.onceSecure(() => stream.emit("session", Buffer.from(session))),
+        onSession: (session) => this.onceSecure(() => stream.emit("session", ownBuffer(session))),
       },
     );
     this.#pump = pump;

@@ -2,6 +2,7 @@
  * Certificates as the objects that `node:tls` documents. They are read by this library's OpenSSL, within its allocation
  * budget: the runtime's own may be missing, or lack a fix that a peer's certificate is aimed at.
  */
+
 import { createHash } from "node:crypto";
 import type { DetailedPeerCertificate } from "node:tls";
 import * as C from "../../bindings/generated/constants.js";
@@ -12,6 +13,7 @@ import { apiCall, type Scope } from "../core/scope.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import { decodeX509 } from "../x509/certificate.js";
 import { type AltName, altName, altNames, dottedOid, isCA, range, serialNumber } from "../x509/fields.js";
+import { ownBuffer } from "./buffers.js";
 import { sharedInstance } from "./instance.js";
 
 type X509 = Ptr<"X509">;
@@ -131,7 +133,7 @@ function read(scope: Scope, der: Uint8Array): Fields {
 
 /** Each caller gets an object of its own to change. */
 function copy(value: unknown): unknown {
-  if (value instanceof Uint8Array) return Buffer.from(value);
+  if (value instanceof Uint8Array) return ownBuffer(value);
   if (typeof value !== "object" || value === null) return value;
   if (Array.isArray(value)) return [...value];
   const members = Object.entries(value).flatMap(([key, member]) => (member === undefined ? [] : [[key, copy(member)]]));

@@ -9,6 +9,7 @@ import { type StartTlsOptions, streamSchema } from "../streams/start-tls.js";
 import type { Connection } from "../tls/connection.js";
 import type { Role, Version } from "../tls/types.js";
 import type { Certificate } from "../x509/certificate.js";
+import { ownBuffer } from "./buffers.js";
 import { Carrier } from "./carrier.js";
 import { describePeer } from "./certificates.js";
 import { CARRIER, type SecuredStream, secured } from "./secured.js";
@@ -111,7 +112,7 @@ export class TlsSocket extends SecuredDuplex {
   }
 
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Buffer {
-    return Buffer.from(this.connection.exportKeyingMaterial(length, label, context));
+    return ownBuffer(this.connection.exportKeyingMaterial(length, label, context));
   }
 
   getPeerX509Certificate(): X509Certificate | undefined {
@@ -121,7 +122,7 @@ export class TlsSocket extends SecuredDuplex {
 
   getSession(): Buffer | undefined {
     const { session } = this.info;
-    return session && Buffer.from(session);
+    return session && ownBuffer(session);
   }
 
   isSessionReused(): boolean {

@@ -352,4 +352,22 @@ test("getPeerCertificate doesn't hand a peer's certificate to the runtime's Open
   }
 });
 
+test("sessions, keys and certificates come in Buffers that share no memory with others, as Node's do", async () => {
+  for (const connect of [native.connect, ours.connect, connectStrictly]) {
+    const server = await serving(connect === native.connect ? native : ours, SERVER);
+    const socket = dial({ connect }, server);
+    const handedOut = { ticketKeys: server.getTicketKeys() };
+    if (connect !== connectStrictly) socket.on("keylog", (line) => Object.assign(handedOut, { line }));
+    const [announced] = await once(socket.resume(), "session");
+    Object.assign(handedOut, {
+      announced,
+      session: socket.getSession(),
+      exported: socket.exportKeyingMaterial(32, "EXPORTER-test"),
+      certificate: socket.getPeerCertificate().raw,
+      ...(connect !== connectStrictly && { ticket: socket.getTLSTicket() }),
+    });
+    for (const [name, bytes] of Object.entries(handedOut)) assert.equal(bytes.buffer.byteLength, bytes.length, name);
+  }
+});
+
 test.run();

@@ -3,6 +3,7 @@ import * as C from "../../../bindings/generated/constants.js";
 import { InputError } from "../../core/errors.js";
 import type { Connection } from "../../tls/connection.js";
 import { bestChain } from "../../tls/engine/peer.js";
+import { ownBuffer } from "../buffers.js";
 import { describeChain } from "../certificates.js";
 import { encodeProtocols } from "./alpn.js";
 import type { Contexts } from "./context.js";
@@ -79,7 +80,7 @@ export class ClientHandshake extends Handshake {
 
   override stapled(): void {
     const response = this.opened.owner.ocspResponse;
-    this.socket.emit("OCSPResponse", response ? Buffer.from(response) : null);
+    this.socket.emit("OCSPResponse", response ? ownBuffer(response) : null);
   }
 
   /** A saved session that the server has taken brings its chain, and proves no key. */

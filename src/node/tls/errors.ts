@@ -1,4 +1,5 @@
 /** Errors with the codes, classes and words that programs written for `node:tls` compare with. */
+
 import { constants } from "node:os";
 import { inspect } from "node:util";
 import { OpenSSLError } from "../../../bindings/errors.js";
@@ -6,6 +7,7 @@ import * as C from "../../../bindings/generated/constants.js";
 import type { Sys } from "../../../bindings/sys.js";
 import { constantName, type QueuedError, takeErrors } from "../../core/error-queue.js";
 import { TlsError } from "../../tls/engine/tls-error.js";
+import { ownBuffer } from "../buffers.js";
 import { hostOpensslBefore } from "../host.js";
 import { sharedInstance } from "../instance.js";
 
@@ -64,7 +66,7 @@ export const VIEWS = "an instance of Buffer, TypedArray, or DataView";
 /** A copy, since the caller may go on to change the original. */
 export function bytes(name: string, value: unknown, wanted = VIEWS): Buffer {
   if (!ArrayBuffer.isView(value)) throw wrongType(name, wanted, value);
-  return Buffer.from(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+  return ownBuffer(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
 }
 
 const warned = new Set<string>();

@@ -1,4 +1,5 @@
 /** What `node:tls` tells of a connection, and the facade doesn't. */
+
 import type { CipherNameAndProtocol, EphemeralKeyInfo } from "node:tls";
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
@@ -7,6 +8,7 @@ import type { Endpoint } from "../../tls/engine/endpoint.js";
 import { decodeSession } from "../../tls/sessions/format.js";
 import { membersOf, newStoreContext } from "../../verify/verification.js";
 import { decodeX509 } from "../../x509/certificate.js";
+import { ownBuffer } from "../buffers.js";
 import { curveOf } from "../certificates.js";
 import { sharedInstance } from "../instance.js";
 import { borrowed } from "./hooks.js";
@@ -84,7 +86,7 @@ export function issuerOf({ runtime, link: { ssl } }: Endpoint, der: Uint8Array):
     if (!found.value && shim.X509_STORE_CTX_get1_issuer(found, store, leaf) === 1)
       scope.own(found.value, sys.X509_free);
     sys.ERR_clear_error();
-    return found.value && Buffer.from(scope.must(sys.i2d_X509(found.value)));
+    return found.value && ownBuffer(scope.must(sys.i2d_X509(found.value)));
   });
 }
 
@@ -103,7 +105,7 @@ export function ticketOf(endpoint: Endpoint, saved: Uint8Array | undefined): Buf
 export function rawSessionOf({ runtime: { sys }, link }: Endpoint): Buffer | undefined {
   const session = sys.SSL_get_session(link.ssl);
   const der = session && sys.i2d_SSL_SESSION(session);
-  return der ? Buffer.from(der) : undefined;
+  return der ? ownBuffer(der) : undefined;
 }
 
 export function getCiphers(): string[] {

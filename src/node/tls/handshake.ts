@@ -1,12 +1,15 @@
 /** What a `TLSSocket` does during its handshakes, in either role. */
+
 import { appendFileSync } from "node:fs";
 import type { Duplex } from "node:stream";
 import * as C from "../../../bindings/generated/constants.js";
+import { toUtf8 } from "../../../bindings/heap.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
 import { Psk } from "../../tls/features/psk.js";
 import type { Awaitable, Context, Role, VerifyOptions } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
+import { ownBuffer } from "../buffers.js";
 import type { Contexts } from "./context.js";
 import { nodeFlag } from "./defaults.js";
 import { verifyError } from "./errors.js";
@@ -135,7 +138,7 @@ export abstract class Handshake implements Hooks {
   }
 
   keylog(line: string): void {
-    const bytes = Buffer.from(`${line}\n`);
+    const bytes = ownBuffer(toUtf8(`${line}\n`));
     logToFile(bytes);
     this.socket.emit("keylog", bytes);
     if (this.role === "server") this.options.server?.emit("keylog", bytes, this.socket);

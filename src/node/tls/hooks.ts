@@ -2,6 +2,7 @@
  * Node's callbacks belong to a socket, and OpenSSL's to a context that many sockets share. So each context gets the
  * functions here, which pass a call on to the socket whose connection is running.
  */
+
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
 import { scoped } from "../../core/scope.js";
@@ -13,6 +14,7 @@ import { checkStaple, ocspOptions } from "../../tls/features/ocsp.js";
 import { Server } from "../../tls/server.js";
 import type { Awaitable, Context, ContextOptions, Role, VerifyOptions } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
+import { ownBuffer } from "../buffers.js";
 
 /** What a socket does at each point of a handshake. All but `finished`, `selectContext` and `staple` run inside OpenSSL. */
 export interface Hooks {
@@ -130,5 +132,5 @@ export function borrowed(
 ): Buffer | undefined {
   const [at, length] = [{ value: null } as Ref<Ptr<"unsigned char"> | null>, { value: 0 }];
   scoped(runtime, () => find(at, length));
-  return at.value && length.value > 0 ? Buffer.from(runtime.heap.view(at.value, length.value)) : undefined;
+  return at.value && length.value > 0 ? ownBuffer(runtime.heap.view(at.value, length.value)) : undefined;
 }

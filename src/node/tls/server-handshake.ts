@@ -2,9 +2,11 @@ import { createHash } from "node:crypto";
 import type { SecureContext } from "node:tls";
 import * as C from "../../../bindings/generated/constants.js";
 import type { Ptr, Ref } from "../../../bindings/types.js";
+import { concat } from "../../core/bytes.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Awaitable, Context } from "../../tls/types.js";
 import type { Certificate } from "../../x509/certificate.js";
+import { ownBuffer } from "../buffers.js";
 import { asError } from "../carrier.js";
 import { decodeProtocols, encodeProtocols } from "./alpn.js";
 import { type Contexts, contextsOf } from "./context.js";
@@ -33,8 +35,8 @@ export function checkServerOptions({
 }
 
 /** OpenSSL takes a name and two keys of 32 bytes, where Node's keys have 16 each. */
-const stretched = (keys: Buffer): Buffer =>
-  Buffer.concat([keys.subarray(0, 16), createHash("sha512").update(keys).digest()]);
+const stretched = (keys: Buffer): Uint8Array =>
+  concat([keys.subarray(0, 16), createHash("sha512").update(keys).digest()]);
 
 const findKey = (_ssl: unknown, identity: string, key: Uint8Array): number =>
   currentHooks<ServerHandshake>().findKey(identity, key);
@@ -165,7 +167,7 @@ export class ServerHandshake extends Handshake {
   override staple({ der }: Certificate): Awaitable<Uint8Array | undefined> {
     if (!this.#hears("OCSPRequest")) return undefined;
     this.contexts.completeTrust(this.context);
-    const [certificate, issuer] = [Buffer.from(der), issuerOf(this.opened, der)];
+    const [certificate, issuer] = [ownBuffer(der), issuerOf(this.opened, der)];
     return this.#ask((callback) => this.options.server?.emit("OCSPRequest", certificate, issuer, callback)).then(
       (given) => {
         const response = given ? bytes("response", given) : undefined;

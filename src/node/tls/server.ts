@@ -1,10 +1,12 @@
 /** `tls.Server`. It is a function and no class, since `https.Server` and older libraries call it on an object of their own. */
+
 import { createHash, randomBytes } from "node:crypto";
 import { EventEmitter } from "node:events";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import type node from "node:tls";
 import { accept } from "../accept.js";
+import { ownBuffer } from "../buffers.js";
 import { convertALPNProtocols } from "./alpn.js";
 import { replaceable } from "./connect.js";
 import { type Contexts, contextsOf } from "./context.js";
@@ -132,7 +134,7 @@ const methods = {
   },
 
   getTicketKeys(this: Members): Buffer {
-    return Buffer.from(this[STATE].ticketKeys);
+    return ownBuffer(this[STATE].ticketKeys);
   },
 
   setTicketKeys(this: Members, keys: Buffer): void {

@@ -6,6 +6,7 @@ import type { ConnectionInfo } from "../../streams/info.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
 import type { Certificate } from "../../x509/certificate.js";
+import { ownBuffer } from "../buffers.js";
 import { asError, type Callback, Carrier, isTruncation } from "../carrier.js";
 import { describePeer, legacyObject } from "../certificates.js";
 import { CARRIER, secured } from "../secured.js";
@@ -255,7 +256,7 @@ export class TLSSocket extends SecuredSocket {
     ofType("string", "label", label);
     const contextBytes = context === undefined ? undefined : bytes("context", context);
     if (!this.#live || !this[CARRIER].secure) throw notSecure();
-    return Buffer.from(this.#live.owner.exportKeyingMaterial(length, label, contextBytes));
+    return ownBuffer(this.#live.owner.exportKeyingMaterial(length, label, contextBytes));
   }
 
   getPeerCertificate(detailed: true): node.DetailedPeerCertificate;
@@ -305,7 +306,7 @@ export class TLSSocket extends SecuredSocket {
 
   getSession(): Buffer | undefined {
     const saved = this.destroyed ? undefined : (this.#session ?? this.info?.session);
-    return saved ? Buffer.from(saved) : this.#ask(facts.rawSessionOf);
+    return saved ? ownBuffer(saved) : this.#ask(facts.rawSessionOf);
   }
 
   getSharedSigalgs(): string[] {
