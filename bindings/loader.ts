@@ -105,7 +105,9 @@ async function compile(locate: () => WasmSource, platform: Platform, advice?: st
   let name = advice ? THE_PACKAGE : THE_OPTION;
   let source: unknown;
   try {
-    source = await locate();
+    source = locate();
+    // Waiting for a location would put the download behind all that the caller does next.
+    if (!isLocation(source)) source = await source;
     if (isModule(source)) return source as WasmModule;
     if (isLocation(source)) {
       name = nameOf(source);

@@ -134,8 +134,8 @@ export function createInit(platform: Platform): Init {
   const load = createLoader(platform);
   return async (options = {}) => {
     const checked = checkOptions(options, schema);
-    const [imports, start] = prepareRuntime(checked);
-    const module = await load(checked.wasm);
+    // In this order, the download is under way while the bindings are made.
+    const [module, [imports, start]] = await Promise.all([load(checked.wasm), prepareRuntime(checked)]);
     return OpenSSL.create(start(await WebAssembly.instantiate(module, imports).catch(notOurs)));
   };
 }

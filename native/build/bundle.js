@@ -17,7 +17,9 @@ function locations(binaries) {
   const modules = {
     "binaries.js": () => String(read("binaries.js")).replaceAll('URL("./', `URL("${binaries}`),
     "http-binary.js": () => `export const httpUrl = () => {
-      const text = atob("${read("http.wasm").toString("base64")}");
+      const base64 = "${read("http.wasm").toString("base64")}";
+      if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
+      const text = atob(base64);
       const bytes = new Uint8Array(text.length);
       for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
       return bytes;

@@ -52,6 +52,17 @@ test("init takes the promise that fetch returns", async () => {
   assert.equal((await init({ wasm: fetch(await served(wasm, AS_WASM)) })).version, openssl.version);
 });
 
+test("the download has begun when init returns, so it needn't wait for the caller's next work", async () => {
+  const url = await served(wasm, AS_WASM);
+  const { fetch } = globalThis;
+  const asked = [];
+  globalThis.fetch = (location) => asked.push(location) && fetch(location);
+  const starting = init({ wasm: url });
+  globalThis.fetch = fetch;
+  await starting;
+  assert.deepEqual(asked, [url]);
+});
+
 const isLoadError =
   (pattern, place = "") =>
   (error) => {
