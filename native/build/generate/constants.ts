@@ -2,7 +2,8 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 
-const PRELUDE = '#include "shim.h"\n';
+/** No compression method is built, so the limits on a record's length are those without room for one. */
+const PRELUDE = '#define OPENSSL_NO_COMP\n#include "shim.h"\n';
 
 function compile(flags: string[], source: string): string {
   return execFileSync("wasm-cc", [...flags, "-x", "c", "-o", "-", "-"], {
