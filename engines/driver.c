@@ -5,6 +5,10 @@
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#ifdef __linux__
+#include <signal.h>
+#include <sys/prctl.h>
+#endif
 
 void put(queue *to, const void *bytes, size_t length)
 {
@@ -146,6 +150,10 @@ int main(void)
         if (fork() == 0) {
             const json *scenario = json_parse(line);
 
+#ifdef __linux__
+            /* A time-out kills only the parent, and a library that hangs would run on. */
+            prctl(PR_SET_PDEATHSIG, SIGKILL);
+#endif
             need(scenario != NULL, "it takes no text with a NUL or half a surrogate pair");
             run_scenario(scenario);
             exit(0);

@@ -1,11 +1,13 @@
 // `diff` with go, java, gnutls and mbedtls, where they aren't installed. test/conformance/libraries.js runs them.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { libraryEngine } from "libssl-wasm/testing";
-import { test } from "../support/harness.js";
-import { ROOT, run, temporaryFolder } from "../support/workspace.js";
+import { test, unavailable } from "../support/harness.js";
+import { ROOT, run, start, temporaryFolder } from "../support/workspace.js";
+import { startBin } from "./support.js";
 
 async function failure(engine, variables) {
   const env = { ...process.env, TMPDIR: temporaryFolder(), ...variables };
@@ -28,6 +30,60 @@ test("a folder without the library is refused, though the system may have it", a
   const { status, stderr } = spawnSync(join(ROOT, "build.sh"), ["native", "installed", temporaryFolder()]);
   assert.equal(status, 1);
   assert.match(String(stderr), /has no OpenSSL/);
+});
+
+/** Stands in for a compiler. It stalls, or else makes an engine that stalls at its first scenario. */
+const COMPILER = `#!/bin/sh
+touch "$TMPDIR/compiler.tmp"
+echo compiled >>"$LOG"
+[ -z "$STALL" ] || exec sleep 100
+cat >"$2" <<'END'
+#!/bin/sh
+echo '{"protocol":1,"name":"stub","reports":["verdict"]}'
+read -r line && echo running >>"$LOG" && read -r line
+END
+chmod +x "$2"`;
+
+test("a signal leaves no file behind, while an engine is compiled or while it runs", async () => {
+  const CC = join(temporaryFolder({ cc: COMPILER }), "cc");
+  for (const [signal, STALL] of [
+    ["SIGINT", "1"],
+    ["SIGINT", ""],
+    ["SIGTERM", ""],
+  ]) {
+    const env = { CC, STALL, TMPDIR: temporaryFolder(), LOG: join(temporaryFolder({ log: "" }), "log") };
+    const { signalAll } = startBin("diff wasm gnutls -jobs 2 -vary keys", { env, cwd: temporaryFolder() });
+    const log = () => readFileSync(env.LOG, "utf8");
+    while (!log().includes(STALL ? "compiled" : "running")) await sleep(50);
+    const ended = await signalAll(signal);
+    assert.deepEqual([ended.signal, ended.stderr, readdirSync(env.TMPDIR)], [signal, "", []]);
+    assert.equal(log().match(/compiled/g).length, 1);
+  }
+});
+
+/** A library that hangs as soon as it is used. */
+const HANGING = `#include "driver.h"
+#include <unistd.h>
+const char *library_name(void) { return "stub"; }
+void configure(side *self) { fprintf(stderr, "pid %d\\n", getpid()); sleep(100); }
+void make_connection(side *self, bool resume) {}
+void advance(side *self) {}
+size_t send_some(side *self, const char *bytes, size_t length) { return 0; }
+void send_close_notify(side *self) {}`;
+
+test("a library that hangs ends with its engine", async () => {
+  if (process.platform !== "linux") unavailable("only Linux tells a process that its parent has ended");
+  const [cwd, sources] = [temporaryFolder({ "stub.c": HANGING }), join(ROOT, "dist/engines")];
+  const files = ["stub.c", join(sources, "driver.c"), join(sources, "json.c")];
+  const built = spawnSync("cc", ["-I", sources, "-o", "engine", ...files], { cwd, encoding: "utf8" });
+  if (built.error) unavailable("there is no C compiler");
+  assert.equal(built.status, 0, built.stderr);
+  const { printed } = start("sh", ["-c", "echo {} | ./engine; sleep 100"], { cwd });
+  const stat = `/proc/${(await printed(/pid (\d+)\n/))[1]}/stat`;
+  process.kill(Number(readFileSync(stat, "utf8").split(" ")[3]), "SIGKILL");
+  await sleep(500);
+  // A container may have nobody to reap it.
+  assert.ok(!existsSync(stat) || /\) [ZX] /.test(readFileSync(stat, "utf8")));
 });
 
 test.run();

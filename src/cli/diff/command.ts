@@ -9,12 +9,12 @@ import { parseScenario } from "../../testing/scenario/parse.js";
 import type { Scenario } from "../../testing/scenario/types.js";
 import type { PartName } from "../../testing/trace.js";
 import { type Arguments, UsageError } from "../arguments.js";
-import { type Command, EXIT } from "../command.js";
+import { type Command, EXIT, UnreachableError } from "../command.js";
 import { kindOfPath, readBytes, reasonOf } from "../files.js";
 import { ownCommand, shellCommand } from "../shell.js";
 import type { Terminal } from "../terminal.js";
 import { formatHtml, formatJUnit, type Row } from "./documents.js";
-import { isProgram } from "./engines.js";
+import { isProgram, withLibraries } from "./engines.js";
 import { compareEngines, type Job, type Outcome, type Source, testProgram } from "./job.js";
 import { writeOutput } from "./save.js";
 
@@ -95,11 +95,12 @@ function printReport({ args, files, progress, signal }: Job, { out }: Terminal, 
   if (!interrupted) out.line([report.ok ? "green" : "red", verdictOf(report)]);
 }
 
-/** The library's options of these names are flags here. */
-const withDash = (error: unknown): unknown =>
-  error instanceof OpenSSLError && /^(vary|ignore|skip): /.test(error.message)
-    ? new UsageError(`-${error.message}`)
-    : error;
+function inOurTerms(error: unknown): unknown {
+  if (!(error instanceof OpenSSLError)) return error;
+  if (error.code === "ERR_ENGINE") return new UnreachableError(error.code, error.message);
+  // The library's options of these names are flags here.
+  return /^(vary|ignore|skip): /.test(error.message) ? new UsageError(`-${error.message}`) : error;
+}
 
 async function run(args: Arguments, terminal: Terminal): Promise<number> {
   const [a, b, ...paths] = args.operands;
@@ -129,11 +130,15 @@ async function run(args: Arguments, terminal: Terminal): Promise<number> {
   process.once("SIGINT", onInterrupt);
   let outcome: Outcome;
   try {
-    const running = job.engines.some(isProgram) ? testProgram(job) : compareEngines(job);
-    draw();
-    outcome = await running;
+    const compare = job.engines.some(isProgram) ? testProgram : compareEngines;
+    outcome = await withLibraries(job.engines, (commands) => {
+      const running = compare(job, commands);
+      draw();
+      return running;
+    });
   } catch (error) {
-    throw withDash(error);
+    if (interrupt.signal.aborted) return EXIT.interrupted;
+    throw inOurTerms(error);
   } finally {
     clearInterval(timer);
     process.off("SIGINT", onInterrupt);

@@ -2,11 +2,10 @@
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { quote } from "../../core/errors.js";
 import { bundledUrl } from "../../entry/bundled.js";
-import { LIBRARIES } from "../../testing/engines/libraries.js";
+import { type Compiled, compileLibrary, LIBRARIES, startLibrary } from "../../testing/engines/libraries.js";
 import {
   clientEngine,
   type Engine,
-  libraryEngine,
   nodeTlsEngine,
   programEngine,
   serverEngine,
@@ -41,10 +40,27 @@ async function startProgram(name: string, timeout: number | undefined): Promise<
   }
 }
 
-export async function startEngine(name: string, timeout: number | undefined): Promise<Engine> {
+/** For the name of each library's engine, the command that runs it. */
+export type Commands = Map<string, string[]>;
+
+/** Compiles each library's engine once, for all threads, and removes it after `work`. */
+export async function withLibraries<T>(names: string[], work: (commands: Commands) => Promise<T>): Promise<T> {
+  const compiled = new Map<string, Compiled>();
+  try {
+    for (const name of new Set(names)) {
+      const library = libraryIn(name);
+      if (library) compiled.set(name, await compileLibrary(library, name.slice(library.length + 1) || undefined));
+    }
+    return await work(new Map([...compiled].map(([name, { words }]) => [name, words])));
+  } finally {
+    for (const { remove } of compiled.values()) remove();
+  }
+}
+
+export async function startEngine(name: string, commands: Commands, timeout: number | undefined): Promise<Engine> {
   if (isProgram(name)) return unchangedProgram(name, timeout);
-  const library = libraryIn(name);
-  if (library) return libraryEngine(library, { prefix: name.slice(library.length + 1) || undefined, timeout });
+  const words = commands.get(name);
+  if (words) return startLibrary(words, timeout);
   if (name === "wasm") return wasmEngine();
   if (name === "node-tls") return nodeTlsEngine();
   if (name !== "wasm-stock" && !name.endsWith(".wasm")) return startProgram(name, timeout);

@@ -1,6 +1,5 @@
 /** The two ways in which `diff` runs: two engines in threads, or an unchanged program against one. */
 import { availableParallelism } from "node:os";
-import { OpenSSLError } from "../../../bindings/errors.js";
 import { describeDifference } from "../../testing/diff/compare.js";
 import { type CaseResult, checkDiffOptions, type DiffReport } from "../../testing/diff/diff.js";
 import { type Dimension, generateScenario } from "../../testing/diff/generate.js";
@@ -10,9 +9,8 @@ import { DEFAULT_COUNT, namedCases } from "../../testing/programs/cases.js";
 import { diffProgram } from "../../testing/programs/compare.js";
 import type { PartName } from "../../testing/trace.js";
 import { type Arguments, UsageError } from "../arguments.js";
-import { UnreachableError } from "../command.js";
 import type { Row } from "./documents.js";
-import { libraryIn, startEngine } from "./engines.js";
+import { type Commands, libraryIn, startEngine } from "./engines.js";
 import { merged, runInThreads, type Work } from "./pool.js";
 import { saveFiles, saveScenario } from "./save.js";
 
@@ -62,14 +60,14 @@ function resultOf({
   return { status: "agreed", summary: "the engines agree" };
 }
 
-export async function compareEngines(job: Job): Promise<Outcome> {
+export async function compareEngines(job: Job, commands: Commands): Promise<Outcome> {
   const { args, engines, timeout, options, progress, signal } = job;
   if (args.has("skip")) throw new UsageError("-skip is for the named cases of client:COMMAND and server:COMMAND");
   const source = job.files ?? generatedSource(job);
   const limit = args.integer("max_findings", 1) ?? (job.files ? Infinity : 10);
   const outcome: Outcome = { report: undefined, rows: [] };
   progress.count = source.count;
-  await runInThreads({ engines, timeout, options }, args.integer("jobs", 1, 1024) ?? availableParallelism(), {
+  await runInThreads({ engines, commands, timeout, options }, args.integer("jobs", 1, 1024) ?? availableParallelism(), {
     ...source,
     signal,
     onProgress: () => progress.done++,
@@ -86,11 +84,11 @@ export async function compareEngines(job: Job): Promise<Outcome> {
 }
 
 /** The program is a process of its own, so this needs no threads. */
-export async function testProgram(job: Job): Promise<Outcome> {
+export async function testProgram(job: Job, commands: Commands): Promise<Outcome> {
   const { args, files, progress, signal } = job;
   const started: Engine[] = [];
   try {
-    for (const name of job.engines) started.push(await startEngine(name, job.timeout));
+    for (const name of job.engines) started.push(await startEngine(name, commands, job.timeout));
     const engines = started as [Engine, Engine];
     const program = (engines[1].program ?? engines[0].program) as NonNullable<Engine["program"]>;
     const options = checkDiffOptions(
@@ -122,10 +120,6 @@ export async function testProgram(job: Job): Promise<Outcome> {
       Object.assign(rows[finding.index] as Row, { file, command });
     }
     return { report, rows };
-  } catch (error) {
-    throw error instanceof OpenSSLError && error.code === "ERR_ENGINE"
-      ? new UnreachableError(error.code, error.message)
-      : error;
   } finally {
     await Promise.all(started.map((engine) => engine.close?.()));
   }

@@ -4,7 +4,6 @@ import { Worker } from "node:worker_threads";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { countUnsupported, type DiffReport } from "../../testing/diff/diff.js";
 import type { Scenario } from "../../testing/scenario/types.js";
-import { UnreachableError } from "../command.js";
 import type { Answer, Setup } from "./worker.js";
 
 export interface Work {
@@ -30,7 +29,6 @@ export async function runInThreads(setup: Setup, threads: number, work: Work): P
       waiting.delete(taken);
       if (!("report" in answer)) {
         const { code, message } = answer;
-        if (code === "ERR_ENGINE") throw new UnreachableError(code, message);
         throw new OpenSSLError(code, code === "ERR_SCENARIO" ? `${work.name(taken)}: ${message}` : message);
       }
       stopped = !work.onReport(answer.report, taken++);

@@ -1,7 +1,6 @@
 /** TLS libraries that share no code with OpenSSL. Each engine is compiled from its source in engines/ when it starts. */
 import { execFile } from "node:child_process";
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
@@ -16,6 +15,7 @@ import { printable } from "../../core/errors.js";
 import { anInteger, aString, checkOptions, oneOf } from "../../core/options.js";
 import { withCrlChecks } from "../../verify/trust.js";
 import type { Dimension } from "../diff/generate.js";
+import { Scratch } from "../leftovers.js";
 import { engineError } from "../run.js";
 import type { ResolvedScenario, ResolvedSide, Role } from "../scenario/types.js";
 import { type Engine, ROLES, type StepTrace } from "../trace.js";
@@ -27,19 +27,20 @@ export interface LibraryOptions extends ProgramOptions {
   prefix?: string | undefined;
 }
 
+type Run = (command: string, args: string[], variables?: NodeJS.ProcessEnv) => Promise<unknown>;
+
 interface Recipe {
   needs: string;
   /** Returns the command that runs the engine. It may compile to the path `output`. */
-  prepare(output: string, prefix: string | undefined): Promise<string[]>;
+  prepare(run: Run, output: string, prefix: string | undefined): Promise<string[]>;
 }
 
 const source = (name: string): string => fileURLToPath(new URL(name, engineSourceUrl()));
 const tool = (name: string, prefix: string | undefined): string => (prefix ? join(prefix, "bin", name) : name);
-const run = promisify(execFile);
 
 /** `libraries` are in the order of linking, and the first names the engine's file. */
 function inC(needs: string, ...libraries: [string, ...string[]]): Recipe {
-  async function prepare(output: string, prefix: string | undefined): Promise<string[]> {
+  async function prepare(run: Run, output: string, prefix: string | undefined): Promise<string[]> {
     // Or the compiler would quietly take the system's.
     if (prefix && !existsSync(join(prefix, "include", libraries[0])))
       throw new Error(`${prefix} has no include/${libraries[0]}`);
@@ -57,23 +58,22 @@ function inC(needs: string, ...libraries: [string, ...string[]]): Recipe {
 const RECIPES = {
   go: {
     needs: "Go 1.19 or later (on Debian: golang-go)",
-    async prepare(output, prefix) {
+    async prepare(run, output, prefix) {
       // Outside any module, crypto/tls has the defaults of the installed Go. A go.mod, or GOPATH mode, would age them.
       const env = {
-        ...process.env,
         CGO_ENABLED: "0",
         GO111MODULE: "on",
         GOFLAGS: "",
         GOTOOLCHAIN: "local",
         GOWORK: "off",
       };
-      await run(tool("go", prefix), ["build", "-o", output, source("engine.go")], { cwd: join(output, ".."), env });
+      await run(tool("go", prefix), ["build", "-o", output, source("engine.go")], env);
       return [output];
     },
   },
   java: {
     needs: "a JDK, version 17 or later (on Debian: default-jdk-headless)",
-    async prepare(output, prefix) {
+    async prepare(run, output, prefix) {
       await run(tool("javac", prefix), ["-d", output, source("Engine.java")]);
       return [tool("java", prefix), "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", output, "Engine"];
     },
@@ -143,39 +143,60 @@ function whyNot({ code, path, stderr, message }: NodeJS.ErrnoException & { stder
   return printable(lines.find((line) => /error|cannot/.test(line)) ?? lines[0] ?? "");
 }
 
+export interface Compiled {
+  /** The command that runs the engine. */
+  words: string[];
+  remove(): void;
+}
+
+/** It belongs in the main thread, since only that learns of a signal. */
+export async function compileLibrary(library: Library, prefix: string | undefined): Promise<Compiled> {
+  const { needs, prepare }: Recipe = RECIPES[library];
+  const abandoned = new AbortController();
+  const scratch = new Scratch(() => abandoned.abort());
+  const { folder } = scratch;
+  const run: Run = (command, args, variables) => {
+    // The compiler's own temporary files then go with ours.
+    const env = { ...process.env, TMPDIR: resolve(folder), ...variables };
+    return promisify(execFile)(command, args, {
+      env,
+      cwd: library === "go" ? folder : undefined,
+      signal: abandoned.signal,
+    });
+  };
+  try {
+    const words = await prepare(run, resolve(folder, "engine.exe"), prefix && resolve(prefix));
+    return { words, remove: () => scratch.remove() };
+  } catch (error) {
+    const problem = scratch.removed ? "was interrupted" : `needs ${needs}, but ${whyNot(error as Error)}`;
+    scratch.remove();
+    throw engineError(library, problem, error);
+  }
+}
+
+export async function startLibrary([command = "", ...args]: string[], timeout: number | undefined): Promise<Engine> {
+  const engine = await programEngine(command, args, { timeout });
+  return {
+    ...engine,
+    varies: LIBRARY_DIMENSIONS,
+    async run(scenario) {
+      const unsupported = findObstacle(scenario);
+      if (unsupported) return { unsupported };
+      const [client, server] = [plainMode(scenario.client), plainMode(scenario.server)];
+      const result = await engine.run({ ...scenario, client, server });
+      return "steps" in result ? { steps: result.steps.map(withBothFailing) } : result;
+    },
+  };
+}
+
 /** Compiles and starts the engine for a library that is installed on this machine. End it with `close()`. */
 export async function libraryEngine(library: Library, options: LibraryOptions = {}): Promise<Engine> {
   oneOf(...LIBRARIES)(library, "library");
   const { prefix, timeout } = checkOptions(options, { prefix: aString, timeout: anInteger(1) });
-  const { needs, prepare }: Recipe = RECIPES[library];
-  const folder = mkdtempSync(join(tmpdir(), "libssl-wasm-"));
-  function remove(): void {
-    process.off("exit", remove);
-    rmSync(folder, { recursive: true, force: true });
-  }
-  process.on("exit", remove);
+  const { words, remove } = await compileLibrary(library, prefix);
   try {
-    const [command = "", ...args] = await prepare(join(folder, "engine.exe"), prefix && resolve(prefix)).catch(
-      (error) => {
-        throw engineError(library, `needs ${needs}, but ${whyNot(error)}`, error);
-      },
-    );
-    const engine = await programEngine(command, args, { timeout });
-    return {
-      ...engine,
-      varies: LIBRARY_DIMENSIONS,
-      async run(scenario) {
-        const unsupported = findObstacle(scenario);
-        if (unsupported) return { unsupported };
-        const [client, server] = [plainMode(scenario.client), plainMode(scenario.server)];
-        const result = await engine.run({ ...scenario, client, server });
-        return "steps" in result ? { steps: result.steps.map(withBothFailing) } : result;
-      },
-      async close() {
-        await engine.close?.();
-        remove();
-      },
-    };
+    const engine = await startLibrary(words, timeout);
+    return { ...engine, close: async () => Promise.resolve(engine.close?.()).finally(remove) };
   } catch (error) {
     remove();
     throw error;

@@ -1,16 +1,16 @@
 /** One run of a program under test, in a process group of its own, so that whatever it starts ends with it. */
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { constants, tmpdir } from "node:os";
+import { writeFileSync } from "node:fs";
+import { constants } from "node:os";
 import { join } from "node:path";
+import { Scratch } from "../leftovers.js";
 import { type Files, fillIn } from "./placeholders.js";
 
 /** How long something that is already on its way may take, in milliseconds. */
 export const GRACE = 1000;
 const KEPT_OUTPUT = 2000;
 const HAS_GROUPS = process.platform !== "win32";
-const INTERRUPTS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-const FATAL_SIGNALS = ["SIGILL", "SIGTRAP", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV"] as const;
+const FATAL_SIGNALS = ["SIGILL", "SIGTRAP", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV", "SIGKILL"] as const;
 
 /** The promise's value, or `undefined` if that takes longer. */
 export function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
@@ -29,25 +29,14 @@ function environment(): NodeJS.ProcessEnv {
 }
 
 export class Child {
-  static readonly #running = new Set<Child>();
-
-  static #abandonAll(): void {
-    for (const child of Child.#running) {
-      child.#cutShort = "was interrupted";
-      child.#release();
-    }
-  }
-
-  /** A group of its own doesn't get the terminal's signals. Unless somebody else listens, this one stays fatal. */
-  static #onInterrupt(signal: NodeJS.Signals): void {
-    Child.#abandonAll();
-    if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
-  }
-
   readonly ended: Promise<true>;
   readonly #process: ChildProcessWithoutNullStreams;
   readonly #drained: Promise<unknown>;
-  readonly #folder = mkdtempSync(join(tmpdir(), "libssl-wasm-"));
+  /** A group of its own doesn't get the terminal's signals. */
+  readonly #scratch = new Scratch(() => {
+    this.#cutShort = "was interrupted";
+    this.#signal("SIGKILL");
+  });
   readonly #sent = new Set<string>();
   /** Why this run shows nothing about the program. */
   #cutShort: string | undefined;
@@ -56,12 +45,18 @@ export class Child {
   /** Without `input`, standard input stays open, since `openssl s_server` stops at its end. */
   constructor(words: readonly string[], address: { host: string; port: number }, files: Files, input?: string) {
     const values: Record<string, string> = { host: address.host, port: String(address.port) };
-    for (const [name, pem] of Object.entries(files)) {
-      values[name] = join(this.#folder, `${name}.pem`);
-      writeFileSync(values[name], pem, { mode: 0o600 });
-    }
     const [command = "", ...args] = words;
-    const child = spawn(command, fillIn(args, values), { detached: HAS_GROUPS, env: environment() });
+    let child: ChildProcessWithoutNullStreams;
+    try {
+      for (const [name, pem] of Object.entries(files)) {
+        values[name] = join(this.#scratch.folder, `${name}.pem`);
+        writeFileSync(values[name], pem, { mode: 0o600 });
+      }
+      child = spawn(command, fillIn(args, values), { detached: HAS_GROUPS, env: environment() });
+    } catch (error) {
+      this.#scratch.remove();
+      throw new Error(`could not be started: ${(error as Error).message}`, { cause: error });
+    }
     this.#process = child;
     this.#drained = new Promise((resolve) => child.on("close", resolve));
     this.ended = new Promise((resolve) => {
@@ -79,9 +74,6 @@ export class Child {
     // A program needn't read its input.
     child.stdin.on("error", () => {});
     if (input !== undefined) child.stdin.end(input);
-    if (Child.#running.add(this).size > 1) return;
-    process.on("exit", Child.#abandonAll);
-    for (const signal of INTERRUPTS) process.prependListener(signal, Child.#onInterrupt);
   }
 
   /** The end of what it has written to either stream. */
@@ -119,19 +111,11 @@ export class Child {
     }
   }
 
-  #release(): void {
-    if (!Child.#running.delete(this)) return;
-    this.#signal("SIGKILL");
-    rmSync(this.#folder, { recursive: true, force: true });
-    if (Child.#running.size > 0) return;
-    process.off("exit", Child.#abandonAll);
-    for (const signal of INTERRUPTS) process.off(signal, Child.#onInterrupt);
-  }
-
   async stop(): Promise<void> {
-    if (Child.#running.has(this)) this.#signal("SIGTERM");
+    if (!this.#scratch.removed) this.#signal("SIGTERM");
     await within(GRACE, this.#drained);
-    this.#release();
+    if (!this.#scratch.removed) this.#signal("SIGKILL");
+    this.#scratch.remove();
     await this.ended;
     for (const stream of this.#process.stdio) stream?.destroy();
   }
