@@ -1,13 +1,14 @@
 // `clientEngine` and `serverEngine`, on small programs whose habits and faults are known.
 // test/conformance/programs.js has real programs.
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { clientEngine, diff, formatReport, runScenario, serverEngine, wasmEngine } from "libssl-wasm/testing";
 import { casesFor, namedCases } from "../../dist/src/testing/programs/cases.js";
 import { FAULTY } from "../../dist/src/testing/programs/named.js";
-import { test } from "../support/harness.js";
+import { after, test } from "../support/harness.js";
 import { temporaryFolder } from "../support/workspace.js";
 
 const wasm = await wasmEngine();
@@ -109,6 +110,9 @@ test("a server that refuses after the handshake is understood, whatever its habi
     assert.equal((await assertStatuses(server(...habits), { "tls-1.2": "agreed", expired: "agreed" })).ok, true);
 });
 
+test("a server that has answered has accepted, whatever follows", () =>
+  assertStatuses(server("http", "checks-late"), { good: "agreed", expired: "laxer" }));
+
 test("being stricter is told apart, and refusing everything is no success", async () => {
   const wrongTrust = clientEngine(process.execPath, [
     script("client"),
@@ -120,6 +124,30 @@ test("being stricter is told apart, and refusing everything is no success", asyn
   const text = formatReport(await assertStatuses(wrongTrust, { good: "stricter", expired: "agreed" }));
   assert.match(text, /^Is stricter:\n {2}refuses a good chain that OpenSSL accepts.*refuses even a good chain/s);
   assert.equal((await only(wrongTrust, ["expired"])).ok, false);
+
+  const { scenario } = [...casesFor(wrongTrust.program, { count: 0 })].find(({ name }) => name === "expired");
+  const [broken, sound] = await Promise.all(
+    [wrongTrust, client()].map((each) => diff(wasm, each, { scenarios: [scenario] })),
+  );
+  assert.deepEqual([broken.ok, sound.ok, sound.ran], [false, true, 1]);
+  assert.match(formatReport(broken), /refuses even a good chain/);
+});
+
+test("a case that is skipped stays out of the generated ones", () => {
+  const all = (skip) => JSON.stringify([...casesFor({ role: "client", placeholders: [] }, { skip })].slice(-30));
+  for (const [name, trait] of Object.entries({ "tls-1.2": /TLSv1\.2/, rsa: /RSA-2048/ })) {
+    assert.match(all([]), trait);
+    assert.doesNotMatch(all([name]), trait);
+  }
+});
+
+test("a command that can't be started leaves no file behind", async () => {
+  const [before, folder] = [tmpdir(), temporaryFolder()];
+  after(() => Object.assign(process.env, { TMPDIR: before }));
+  process.env.TMPDIR = folder;
+  const { errors } = await only(clientEngine(join(script("client"), "x"), CLIENT), ["good"]);
+  assert.match(errors[0].reason, /could not be started: .*ENOTDIR/);
+  assert.deepEqual(readdirSync(folder), []);
 });
 
 test("a generated finding is shrunk to the named case that explains it", async () => {
@@ -142,6 +170,7 @@ test("a hang, a crash and a program that never connects are errors, never refusa
     [inline(clientEngine, connect, quick), /hung: /],
     [inline(clientEngine, `${connect}.end("GET / HTTP/1.0\\n\\n").resume()`), /never began a TLS handshake/],
     [client("crashes-on-refusal"), /crashed with SIGKILL/],
+    [clientEngine("sh", ["-c", '"$@"; exit', "sh", process.execPath, ...CLIENT, "crashes-on-refusal"]), /SIGKILL/],
     [clientEngine(process.execPath, [...CLIENT, "hangs-on-refusal"], { timeout: 1500 }), /hung: /],
     [inline(serverEngine, "process.exit(2)"), /never listened, and ended with status 2/],
     [inline(serverEngine, "0"), /must stay in the foreground/],
@@ -149,6 +178,8 @@ test("a hang, a crash and a program that never connects are errors, never refusa
     [inline(serverEngine, `net.createServer(() => {})${listen}`, quick), /hung: /],
     [inline(serverEngine, `net.createServer((s) => s.resume().end("220 hello\\n"))${listen}`), /other than TLS/],
     [server("greets", "crashes-on-refusal"), /crashed: .*status 1/],
+    [server("greets", "closes-and-crashes"), /crashed with SIGKILL/],
+    [server("http", "fails"), /HTTP status 500, which is a failure/],
     [serverEngine(process.execPath, [...SERVER, "greets", "hangs-on-refusal"], { timeout: 1500 }), /hung: /],
   ]) {
     const report = await only(engine, ["expired", "self-signed"]);

@@ -87,14 +87,15 @@ function caseOf(program: Program, name: string, recipe: Recipe): Case {
   return { name, scenario: cook(program, recipe), simpler };
 }
 
-function mix(random: Random, vary: readonly string[], choices: string[]): Recipe {
+function mix(random: Random, vary: readonly string[], choices: string[], skip: readonly string[]): Recipe {
   const varies = (dimension: string, chance: number): boolean => vary.includes(dimension) && random.chance(chance);
   const picked = [0.75, 0.25].flatMap((chance) => (varies("chains", chance) ? random.pick(choices) : []));
+  const keys = skip.includes("rsa") ? ["P-384"] : ["P-384", "RSA-2048"];
   return {
     changes: choices.filter((name) => picked.includes(name)),
     intermediates: varies("chains", 0.6) ? 2 + random.below(2) : undefined,
-    key: varies("keys", 0.5) ? random.pick(["P-384", "RSA-2048"]) : undefined,
-    tls12: varies("versions", 0.5),
+    key: varies("keys", 0.5) ? random.pick(keys) : undefined,
+    tls12: varies("versions", 0.5) && !skip.includes("tls-1.2"),
   };
 }
 
@@ -117,5 +118,5 @@ export function* casesFor(program: Program, options: DiffOptions): Generator<Cas
   const runnable = (name: string) => program.placeholders.includes("crls") || !cook(program, { changes: [name] }).crls;
   const choices = named.filter((name) => name in FAULTY && runnable(name));
   for (let index = 0; index < count; index++)
-    yield caseOf(program, `generated-${index}`, mix(new Random(`${seed}/${index}`), vary, choices));
+    yield caseOf(program, `generated-${index}`, mix(new Random(`${seed}/${index}`), vary, choices, skip));
 }

@@ -19,7 +19,7 @@ import {
 import { constantName, parseScenario } from "../scenario/parse.js";
 import type { Role, Scenario } from "../scenario/types.js";
 import type { Engine, ProgramUnderTest, Trace } from "../trace.js";
-import { type Case, casesFor } from "./cases.js";
+import { type Case, casesFor, goodScenario } from "./cases.js";
 
 /** Each may be a hang, which takes the whole time-out. */
 const MAX_ERRORS = 10;
@@ -162,9 +162,7 @@ export async function diffProgram(
   const comparison = new Comparison(resolve, engines);
   const planned = scenarios ? givenCases(scenarios, name) : casesFor(comparison.program, options);
 
-  const run = async (each: Case) => ({ each, first: await comparison.run(each.scenario) });
-  for await (const { each, first } of ahead(planned, jobs, run)) {
-    if (signal?.aborted) break;
+  async function take(each: Case, first: Judged): Promise<void> {
     const shrinks = first.status === "differed" && options.shrink !== false;
     const scenario = shrinks ? await comparison.shrink(each, first) : each.scenario;
     const outcome = await comparison.run(scenario);
@@ -172,13 +170,23 @@ export async function diffProgram(
     options.onResult?.({ index, scenario: each.scenario, ...first });
     record(report, { index, scenario, ...outcome }, each.scenario);
     cases.push({ index, name: each.name, ...comparison.describe(scenario, outcome) });
+  }
 
+  const run = async (each: Case) => ({ each, first: await comparison.run(each.scenario) });
+  for await (const { each, first } of ahead(planned, jobs, run)) {
+    if (signal?.aborted) break;
+    await take(each, first);
     const { agreed, differences, errors } = report;
     const neverWorked = !scenarios && errors.length > 0 && agreed + differences.length === 0;
     const enough = options.maxFindings === undefined && (neverWorked || errors.length >= MAX_ERRORS);
     if (enough || differences.length + errors.length >= maxFindings) break;
   }
+  const isClean = (): boolean => report.differences.length + report.errors.length === 0;
   // Refusals alone prove nothing: a program may refuse everything.
+  if (scenarios && report.agreed > 0 && report.accepted === 0 && isClean() && !signal?.aborted) {
+    const { each, first } = await run({ name: "good", scenario: goodScenario(comparison.program) });
+    if ((first.status === "differed" || first.status === "error") && !signal?.aborted) await take(each, first);
+  }
   const proven = scenarios ? report.agreed > 0 : report.accepted > 0;
-  return { ...report, ok: proven && report.differences.length + report.errors.length === 0, cases };
+  return { ...report, ok: proven && isClean(), cases };
 }

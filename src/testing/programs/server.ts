@@ -55,6 +55,8 @@ async function watch(trial: Trial, script: Script, attempt = 1): Promise<{ talk:
       // Until the server is known to have judged us, its silence means nothing.
       const over = decided && (await within(talk.confirmed ? GRACE / 4 : trial.timeout, talk.over));
       if (!decided || !(over || talk.confirmed)) hang = hung(trial, "had taken the connection, but given no verdict");
+      // A crash can close the socket some time before the process is gone, and our signal would then hide it.
+      else if (talk.conduct !== "spoke" && talk.conduct !== "stayed") await within(GRACE / 4, child.ended);
     } else if (child.running) hang = hung(trial, `had never listened on ${LOOPBACK} at {port}`);
   } finally {
     try {
@@ -76,13 +78,17 @@ async function watch(trial: Trial, script: Script, attempt = 1): Promise<{ talk:
 async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
   const { talk, child } = await watch(trial, habit.script);
   const { output, status } = child;
-  if (talk.failure) return { accepted: false, evidence: describeFailure(talk.failure), output };
+  // An answer counts even if an alert follows it.
   const httpStatus = httpStatusOf(talk);
   if (httpStatus) {
+    const evidence = `finished the handshake and answered with HTTP status ${httpStatus}`;
+    const asUsual = httpStatus === habit.httpStatus;
+    // A handler that has thrown gives such a status, and the client may well have been let in.
+    if (httpStatus >= 500 && !asUsual) throw noVerdict(`${evidence}, which is a failure and no refusal`, child);
     // nginx finishes the handshake with any client, and refuses it with an error page.
-    const accepted = httpStatus < 400 || httpStatus === habit.httpStatus;
-    return { accepted, evidence: `finished the handshake and answered with HTTP status ${httpStatus}`, output };
+    return { accepted: httpStatus < 400 || asUsual, evidence, output };
   }
+  if (talk.failure) return { accepted: false, evidence: describeFailure(talk.failure), output };
   const accepted = rank(talk.conduct) >= rank(habit.conduct);
   if (!accepted && status && ![habit.status, 128 + constants.signals.SIGTERM].includes(status))
     throw noVerdict(`crashed: it sent no alert, and ended with status ${status}`, child);
@@ -92,7 +98,7 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
 export const examineServer: Examiner = async (good) => {
   async function look(script: Script): Promise<Habit | undefined> {
     const { talk, child } = await watch(good, script);
-    if (talk.failure || talk.conduct === "brokeOff") return undefined;
+    if ((talk.failure && !httpStatusOf(talk)) || talk.conduct === "brokeOff") return undefined;
     if (talk.conduct === "dropped" && child.status && child.status < 128)
       throw noVerdict(`crashed: it dropped a good client, and ended with status ${child.status}`, child);
     // One that answers is waited for, however long it takes.
