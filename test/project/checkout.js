@@ -5,7 +5,16 @@ import { basename, delimiter, join, resolve } from "node:path";
 import { ROOT, start, temporaryFolder, writeFiles } from "../support/workspace.js";
 
 const REAL_CACHE = resolve(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "libssl-wasm");
-const SOURCES = ["build.sh", "native", "bindings", "src", "package.json", "package-lock.json", "tsconfig.json"];
+const SOURCES = [
+  "build.sh",
+  "native",
+  "bindings",
+  "src",
+  "engines",
+  "package.json",
+  "package-lock.json",
+  "tsconfig.json",
+];
 /** What takes minutes or the network to make. The build only reads these once they are complete. */
 const SLOW_ENTRIES = /^(source|toolchain|openssl|kernels|roots|http)-/;
 
