@@ -1,5 +1,5 @@
 // How reading grows with a file's size. Run `node bench/inputs.js` after ./build.sh; it exits with 1 if that isn't linear.
-import init from "libssl-wasm";
+import init, { SSL_VERIFY_PEER } from "libssl-wasm";
 import { createPki } from "libssl-wasm/testing";
 import { encryptedKey, largeCrl, pem, schemes, serialAt } from "../test/inputs/der.js";
 
@@ -25,7 +25,7 @@ async function measure(options, expected) {
   let held;
   const times = Array.from({ length: ROUNDS }, () =>
     cpuMilliseconds(() => {
-      const context = openssl.createContext({ role: "server", ...options });
+      const context = openssl.createContext({ role: "server", verify: { mode: SSL_VERIFY_PEER }, ...options });
       held = allocated();
       context.free();
       held -= allocated();
