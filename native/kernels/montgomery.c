@@ -6,7 +6,7 @@
  * Advanced Vector Instructions Architectures" (2012).
  *
  * Constant time: carries are shifts, and the last subtraction is always made and then kept or not by a mask. Branches
- * and addresses depend on the length, and on whether both factors are the same array.
+ * and addresses depend on the length, the number of squarings, and whether both factors are the same array.
  */
 #include "montgomery.h"
 
@@ -43,6 +43,11 @@ INLINE void multiply_words(uint32_t *out, const uint32_t *a, const uint32_t *b, 
         sum[words - 1] = reduced;
         sum[words] = reduced >> 32;
     }
+    subtract_if_larger(out, sum, modulus, words);
+}
+
+static NOINLINE void subtract_long(uint32_t *out, const uint32_t *sum, const uint32_t *modulus, int words)
+{
     subtract_if_larger(out, sum, modulus, words);
 }
 
@@ -153,31 +158,58 @@ INLINE void join(uint8_t *bytes, const columns *sum, int quads, uint64_t carry)
     memcpy(bytes, &carry, sizeof carry);
 }
 
-static void multiply_limbs(uint32_t *out, const uint32_t *a, const uint32_t *b, const uint32_t *modulus, uint32_t n0,
-                           int words, int quads)
+/* The last limb takes all that is left. */
+INLINE void carry_into_limbs(uint32_t *limb, const uint64_t *column, int count, uint64_t carry)
 {
-    /* The limbs hold more bits than R. Each factor moves up by half the difference, so the result is still a b / R. */
-    int shift = (quads * QUAD_BYTES - 4 * words) / 2;
-    /* Three numbers, each between quads of zeros; then bytes for cutting and joining; then the product. */
-    v128_t scratch[9 * quads + 8];
+    _Pragma("clang loop unroll_count(4)") for (int i = 0; i < count; i++) {
+        carry += column[i];
+        limb[i] = carry & MASK;
+        carry >>= BITS;
+    }
+    limb[count - 1] |= carry << BITS;
+}
+
+/* For `rounds` above 1, `a` is first squared `rounds - 1` times without leaving its limbs. See wasm_square_and_multiply. */
+static void multiply_limbs(uint32_t *out, const uint32_t *a, const uint32_t *b, const uint32_t *modulus, uint32_t n0,
+                           int words, int quads, int rounds)
+{
+    /*
+     * The limbs hold more bits than R. The factors move up by that difference between them, so the result is still
+     * a b / R. A number that has all of the difference keeps it when it is squared.
+     */
+    int spare = quads * QUAD_BYTES - 4 * words, chained = rounds > 1;
+    /* Three numbers, each between quads of zeros; then bytes for cutting each, and for joining; then the product. */
+    v128_t scratch[10 * quads + 9];
     v128_t *x = scratch + 1, *y = x + quads + 1, *n = y + quads + 1;
-    uint8_t *bytes = (uint8_t *)(n + quads + 1), *shifted_bytes = bytes + 16 * (quads + 1);
-    columns *sum = (columns *)(shifted_bytes + 16 * (quads + 1));
+    uint8_t *n_bytes = (uint8_t *)(n + quads + 1), *x_bytes = n_bytes + 16 * (quads + 1), *y_bytes = x_bytes + 16 * (quads + 1);
+    columns *sum = (columns *)(y_bytes + 16 * (quads + 1));
+    uint64_t carry;
 
     memset(scratch, 0, sizeof scratch);
-    cut(n, quads, bytes, modulus, words, 0);
-    cut(x, quads, shifted_bytes, a, words, shift);
-    if (a == b) {
-        add_square(sum, x, y, quads);
-    } else {
-        cut(y, quads, shifted_bytes, b, words, shift);
-        ROLLED for (int i = 0; i < quads; i++)
-            add_rows(sum + i, x, quads + 1, (const uint32_t *)(y + i));
+    cut(n, quads, n_bytes, modulus, words, 0);
+    cut(x, quads, x_bytes, a, words, chained ? spare : spare / 2);
+    for (;;) {
+        if (--rounds > 0 || (a == b && !chained)) {
+            add_square(sum, x, y, quads);
+        } else {
+            cut(y, quads, y_bytes, b, words, chained ? 0 : spare / 2);
+            ROLLED for (int i = 0; i < quads; i++)
+                add_rows(sum + i, x, quads + 1, (const uint32_t *)(y + i));
+        }
+        if (8 * quads > MAX_PRODUCTS)
+            carry_columns((uint64_t *)sum, 8 * quads);
+        carry = clear_lower_half(sum, n, n0, quads);
+        if (rounds == 0)
+            break;
+        carry_into_limbs((uint32_t *)x, (const uint64_t *)(sum + quads), 4 * quads, carry);
+        /* Volatile, or clang makes it a memory.fill, for which engines leave the module. */
+        ROLLED for (volatile columns *zeroed = sum; zeroed != sum + 2 * quads; zeroed++)
+            zeroed->pair[0] = zeroed->pair[1] = wasm_i32x4_splat(0);
     }
-    if (8 * quads > MAX_PRODUCTS)
-        carry_columns((uint64_t *)sum, 8 * quads);
-    join(bytes, sum + quads, quads, clear_lower_half(sum, n, n0, quads));
-    subtract_if_larger(out, (const uint32_t *)bytes, modulus, words);
+    join(x_bytes, sum + quads, quads, carry);
+    if (chained)
+        subtract_long((uint32_t *)y_bytes, (const uint32_t *)x_bytes, (const uint32_t *)n_bytes, words + 1);
+    subtract_long(out, (const uint32_t *)(chained ? y_bytes : x_bytes), modulus, words);
     OPENSSL_cleanse(scratch, sizeof scratch);
 }
 
@@ -192,7 +224,7 @@ int wasm_mul_mont(uint32_t *out, const uint32_t *a, const uint32_t *b, const uin
     } else if (words == 12) {
         multiply_words(out, a, b, modulus, *n0, (uint32_t[13]){ 0 }, 12);
     } else if (4 * quads <= MAX_PRODUCTS) {
-        multiply_limbs(out, a, b, modulus, *n0, words, quads);
+        multiply_limbs(out, a, b, modulus, *n0, words, quads, 1);
     } else {
         uint32_t sum[words + 1];
 
@@ -201,4 +233,23 @@ int wasm_mul_mont(uint32_t *out, const uint32_t *a, const uint32_t *b, const uin
         OPENSSL_cleanse(sum, sizeof sum);
     }
     return 1;
+}
+
+/*
+ * With at least 16 bits to spare, each squaring lets the number outgrow its limbs by under 2^-16 of their range, and
+ * at most doubles the excess so far. After five it is under 2^-10, which the last limb and the columns have room for.
+ * The product with `b` is then below three times the modulus, so it takes two subtractions.
+ */
+void wasm_square_and_multiply(uint32_t *out, const uint32_t *a, int squarings, const uint32_t *b,
+                              const uint32_t *modulus, const uint32_t *n0, int words)
+{
+    int quads = 4 * words / QUAD_BYTES + 1;
+
+    if (words > 12 && 4 * quads <= MAX_PRODUCTS) {
+        multiply_limbs(out, a, b, modulus, *n0, words, quads, squarings + 1);
+        return;
+    }
+    for (; squarings > 0; squarings--, a = out)
+        wasm_mul_mont(out, a, a, modulus, n0, words);
+    wasm_mul_mont(out, a, b, modulus, n0, words);
 }

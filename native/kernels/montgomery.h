@@ -8,4 +8,8 @@
 int wasm_mul_mont(uint32_t *out, const uint32_t *a, const uint32_t *b, const uint32_t *modulus, const uint32_t *n0,
                   int words);
 
+/* Squares `a` up to five times, and multiplies by `b`. Both must be below the modulus. `out` may be `a`, but not `b`. */
+void wasm_square_and_multiply(uint32_t *out, const uint32_t *a, int squarings, const uint32_t *b,
+                              const uint32_t *modulus, const uint32_t *n0, int words);
+
 #endif

@@ -46,9 +46,11 @@ void bn_mul_mont_gather5(uint32_t *out, const uint32_t *a, const uint32_t table[
 void bn_power5(uint32_t *out, const uint32_t *a, const uint32_t table[][POWERS], const uint32_t *modulus,
                const uint32_t *n0, int words, int power)
 {
-    for (int i = 0; i < WINDOW; i++, a = out)
-        wasm_mul_mont(out, a, a, modulus, n0, words);
-    bn_mul_mont_gather5(out, out, table, modulus, n0, words, power);
+    uint32_t factor[words];
+
+    bn_gather5(factor, words, table, power);
+    wasm_square_and_multiply(out, a, WINDOW, factor, modulus, n0, words);
+    OPENSSL_cleanse(factor, sizeof factor);
 }
 
 /* Reads no byte beyond the window, which may be the exponent's last. */

@@ -1,6 +1,6 @@
 // Montgomery multiplication and exponentiation in the tuned binary, against upstream's C.
 import { test } from "../support/harness.js";
-import { agree } from "./agree.js";
+import { agree, expect } from "./agree.js";
 import { CASES, FEWER, littleEndian, PATIENT, randomFor, range, toNumber } from "./inputs.js";
 
 function montgomery(a, b, modulus, words) {
@@ -41,6 +41,45 @@ test(
   },
   PATIENT,
 );
+
+/** Five squarings and a product with every entry of a table that holds `b` alone, against BigInt. */
+function checkWindow(a, b, modulus, words) {
+  const length = 4 * words;
+  let [n0, rInverse] = [1n, 1n];
+  for (let bits = 1; bits < 32; bits *= 2) n0 = BigInt.asUintN(32, n0 * (2n + modulus * n0));
+  for (let i = 0; i < words; i++) rInverse = (rInverse + BigInt.asUintN(32, rInverse * n0) * modulus) >> 32n;
+  let raised = a;
+  for (let i = 0; i < 5; i++) raised = (raised * raised * rInverse) % modulus;
+  const rows = range(0, words - 1).map((word) =>
+    Buffer.alloc(128, littleEndian(b, length).subarray(4 * word, 4 * word + 4)),
+  );
+  const args = [
+    littleEndian(a, length),
+    Buffer.concat(rows),
+    littleEndian(modulus, length),
+    littleEndian(n0, 4),
+    words,
+    9,
+  ];
+  expect({ name: "bn_power5", outLength: length, args }, littleEndian((raised * b * rInverse) % modulus, length));
+}
+
+test("a window of exponentiation is fully reduced, even where all its numbers are just below R", () => {
+  const random = randomFor("window");
+  for (const words of [...range(11, 40), 48, 64, ...range(107, 113), 128, ...range(217, 222)]) {
+    const r = 1n << BigInt(32 * words);
+    const justBelow = (limit) => limit - 1n - toNumber(random.bytes(4 * words - 3));
+    for (let i = 0; i < 20; i++) {
+      const modulus = i % 4 ? justBelow(r) | 1n : randomModulus(random, words);
+      const pick = () => (i % 4 ? justBelow(modulus) : toNumber(random.carrying(4 * words)) % modulus);
+      checkWindow(pick(), pick(), modulus, words);
+    }
+    for (const a of [0n, 1n, r - 2n]) checkWindow(a, r - 2n, r - 1n, words);
+  }
+  // Found by search: these leave the last product above twice the modulus.
+  const r = 1n << 544n;
+  for (const k of [1475n, 6507n, 7276n]) checkWindow(r - 3n ** 300n - k, r - 5n ** 200n, r - 7n ** 150n, 17);
+});
 
 function power(base, exponent, modulus, words) {
   const length = 4 * words;
