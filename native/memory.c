@@ -45,6 +45,51 @@ void *sbrk(intptr_t increment)
     return (void *)start;
 }
 
+/*
+ * A handshake frees and allocates thousands of small blocks. Some are kept, wiped, in a list for each size, which spares
+ * libc's merging and splitting. List n holds blocks of at least 8 n + 4 bytes, which is how libc rounds.
+ */
+enum { LISTS = 32, MOST_SPARES = 32 };
+
+static struct spare {
+    struct spare *next;
+    size_t count;
+} *spares[LISTS];
+
+static void *take_spare(size_t list)
+{
+    struct spare *block = spares[list];
+
+    spares[list] = block->next;
+    return block;
+}
+
+static void *take_block(size_t size)
+{
+    size_t list = size <= 4 ? 1 : size < 8 * LISTS ? (size + 3) / 8 : LISTS;
+    void *block = list < LISTS && spares[list] != NULL ? take_spare(list) : malloc(size);
+
+    if (block != NULL)
+        return block;
+    /* The spares may lie between free blocks that are large enough together. */
+    for (list = 0; list < LISTS; list++)
+        while (spares[list] != NULL)
+            free(take_spare(list));
+    return malloc(size);
+}
+
+static void give_back(struct spare *block, size_t size)
+{
+    size_t list = (size - 4) / 8, count;
+
+    if (list == 0 || list >= LISTS || (count = spares[list] == NULL ? 0 : spares[list]->count) == MOST_SPARES) {
+        free(block);
+        return;
+    }
+    *block = (struct spare){ spares[list], count + 1 };
+    spares[list] = block;
+}
+
 static void *counted_malloc(size_t size, const char *file, int line)
 {
     int over_budget = ceiling != SIZE_MAX && (allocated_bytes > ceiling || size > ceiling - allocated_bytes);
@@ -54,7 +99,7 @@ static void *counted_malloc(size_t size, const char *file, int line)
     /* OpenSSL's own allocator also answers a request for nothing with NULL. */
     if (size == 0)
         return NULL;
-    block = (++allocation_count == failing_allocation && failing_allocation != 0) || over_budget ? NULL : malloc(size);
+    block = (++allocation_count == failing_allocation && failing_allocation != 0) || over_budget ? NULL : take_block(size);
     if (block != NULL) {
         allocated_bytes += malloc_usable_size(block);
     } else {
@@ -75,7 +120,7 @@ static void wiping_free(void *block, const char *file, int line)
     size = malloc_usable_size(block);
     allocated_bytes -= size;
     OPENSSL_cleanse(block, size);
-    free(block);
+    give_back(block, size);
 }
 
 static void *wiping_realloc(void *block, size_t size, const char *file, int line)

@@ -40,7 +40,8 @@ link_module() {
     --max-memory=$MAX_MEMORY_BYTES "${wrapped[@]/#/--wrap=}" \
     "$@" "$OPENSSL_BUILD/libssl.a" "$OPENSSL_BUILD/libcrypto.a" \
     -L"$SYSROOT/lib/wasm32-emscripten" -ldlmalloc -lc -lcompiler_rt
-  wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers
+  wasm-shrink "$output.named" -o "$output" --strip-debug --strip-producers \
+    --duplicate-function-elimination --coalesce-locals --reorder-locals
 }
 
 link_modules() {
