@@ -92,6 +92,8 @@ export function httpProxyOn(platform: Platform, given: string | URL, options: Pr
   const [tls, route, { headers }] = readOptions<Pick<ProxyOptions, "headers">>(options, { headers: anything });
   const [unused] = [...Object.keys(tls).filter((name) => name !== "role"), ...(route.context ? ["context"] : [])];
   if (url.protocol === "http:" && unused) throw new InputError(unused, "would have no effect on a proxy without https");
+  if (tls.alpn && !tls.alpn.includes("http/1.1"))
+    throw new InputError("alpn", "must name http/1.1, which CONNECT is sent in");
   const fields = fieldsFor(url, headers);
   const connector = new Connector(platform, { ...tls, alpn: ["http/1.1"] }, route);
   return async ({ host, port, signal }) => {
