@@ -12,7 +12,7 @@ import { DEFAULTS, type FetchOptions, type Limits, limitSchema, readOptions } fr
 import type { Head } from "./parser.js";
 import { Pool } from "./pool.js";
 import { checkDestination, isRedirect, nextHop, redirectError } from "./redirect.js";
-import { type Call, type Hop, messageOf, readCall, withoutFragment } from "./request.js";
+import { type Call, type Hop, type Message, messageOf, readCall, withoutFragment } from "./request.js";
 import { checkIntegrity, responseOf, streamOf, type TlsResponse, withFacts } from "./response.js";
 import { ignore, protocolError, unlessAborted } from "./support.js";
 import type { Platform } from "./types.js";
@@ -118,14 +118,23 @@ class Client {
     return responseOf(head, headers, source ? (whole ?? streamOf(source, call)) : null, facts);
   }
 
-  /** RFC 9110, 9.2.2 and RFC 9113, 8.7: a request is repeated only if that can't make the server act twice. */
   async #send(hop: Hop, signal: AbortSignal | undefined): Promise<[Exchange, Head]> {
     signal?.throwIfAborted();
     checkDestination(hop.url);
     this.#encodings ??= `gzip, deflate${this.platform.hasBrotli() ? ", br" : ""}`;
     const message = messageOf(hop, this.#encodings);
-    const preparing = Promise.all([this.#connector.personaFor(hop.url, hop.foreign), this.#connector.module()]);
-    const [persona] = await unlessAborted(preparing, signal);
+    const letGo = this.#connector.headStart();
+    try {
+      const preparing = Promise.all([this.#connector.personaFor(hop.url, hop.foreign), this.#connector.module()]);
+      const [persona] = await unlessAborted(preparing, signal);
+      return await this.#exchange(hop, message, persona, signal);
+    } finally {
+      letGo();
+    }
+  }
+
+  /** RFC 9110, 9.2.2 and RFC 9113, 8.7: a request is repeated only if that can't make the server act twice. */
+  async #exchange(hop: Hop, message: Message, persona: Persona, signal?: AbortSignal): Promise<[Exchange, Head]> {
     const retries = { unprocessed: MAX_REFUSALS, stale: Number(IDEMPOTENT.test(hop.method)) };
     for (;;) {
       signal?.throwIfAborted();

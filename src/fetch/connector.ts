@@ -10,7 +10,7 @@ import type { ContextOptions } from "../tls/types.js";
 import { HttpModule } from "./module.js";
 import type { RouteOptions } from "./options.js";
 import { Sessions } from "./sessions.js";
-import { ignore, noTcp, onAbort, targetOf, unlessAborted } from "./support.js";
+import { headStarts, ignore, noTcp, onAbort, targetOf, unlessAborted } from "./support.js";
 import type { Dial, Dialed, Platform } from "./types.js";
 
 /** Who the client is to a server. Requests share connections and sessions only if their keys are equal. */
@@ -64,6 +64,11 @@ export class Connector {
       return openssl.createContext({ alpn, ...options, trust });
     };
     this.#ownContext = lazily(() => (this.#made = make()));
+  }
+
+  /** Lets the way to a relay be opened while OpenSSL is still loading. Returns a function that undoes it. */
+  headStart(): () => void {
+    return headStarts.get(this.#dial)?.() ?? ignore;
   }
 
   /** `foreign` says that it was a redirect to another origin, and not the user, who chose the URL. */

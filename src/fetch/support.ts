@@ -2,6 +2,7 @@
 import { OpenSSLError } from "../../bindings/errors.js";
 import { InputError } from "../core/errors.js";
 import { anInteger } from "../core/options.js";
+import type { Dial } from "./types.js";
 
 export const ignore = (): void => {};
 
@@ -44,6 +45,9 @@ export function targetOf(url: URL): { host: string; port: number } {
     port: Number(url.port || (url.protocol === "https:" ? 443 : 80)),
   };
 }
+
+/** For a dialer that has a relay to reach first: starts on that, and returns a function that lets go of the relay. */
+export const headStarts = new WeakMap<Dial, () => () => void>();
 
 const followers = new WeakMap<AbortSignal, Set<() => void>>();
 

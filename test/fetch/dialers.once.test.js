@@ -4,7 +4,7 @@ import { readFileSync, symlinkSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { delimiter, dirname, join } from "node:path";
 import { startTls } from "libssl-wasm";
-import { httpProxy, webSocketRelay, wisp } from "libssl-wasm/fetch";
+import { createFetch, httpProxy, webSocketRelay, wisp } from "libssl-wasm/fetch";
 import { test } from "../support/harness.js";
 import { bytes, clientContext, clientLeaf, identity, root } from "../support/tls.js";
 import { debianProgram, freePort, importTool, npmTool, untilListening, WITH_TOOLS } from "../support/tools.js";
@@ -76,6 +76,31 @@ test(
     for (let round = 0; round < 3; round++) await (await dial({ host: "127.0.0.1", port })).readable.cancel();
     assert.equal(relay.sockets.length, 1);
     await until(() => relay.sockets[0].destroyed);
+  },
+  WITH_TOOLS,
+);
+
+test(
+  "wisp opens its WebSocket while a request waits for its context, and closes it if none comes",
+  async () => {
+    const server = await serve("http/1.1", echo);
+    const relay = await startWisp([server.port]);
+    const dial = wisp(relay.url, await withWs());
+    const late = (outcome, count) => async () => {
+      await until(() => relay.sockets.length === count);
+      // Longer than an unused WebSocket is kept.
+      await new Promise((resolve) => setTimeout(resolve, 400));
+      return outcome();
+    };
+    const broken = createFetch({ dial, context: late(() => Promise.reject(new Error("no context")), 1) });
+    await assert.rejects(broken(server.url), ({ cause }) => cause.message === "no context");
+    await until(() => relay.sockets[0].destroyed);
+    assert.equal(server.sockets.length, 0);
+
+    const fetch = createFetch({ dial, context: late(clientContext, 2) });
+    await jsonOf(fetch(server.url));
+    await fetch.close();
+    assert.equal(relay.sockets.length, 2);
   },
   WITH_TOOLS,
 );
@@ -211,6 +236,7 @@ test("a proxy's refusal is an error and never a response, and a target can't add
   await assert.rejects(dial({ host: "127.0.0.1\r\nA: b", port: server.port }), /host: must be/);
   assert.equal(proxy.asked.length, 1);
   assert.throws(() => httpProxy(proxy.url, { trust: root.pem }), /trust: would have no effect/);
+  assert.throws(() => httpProxy("https://127.0.0.1/", { alpn: ["h2"] }), /alpn: must name http\/1.1/);
 });
 
 test("bytes that come with a proxy's answer belong to the tunnel", async () => {

@@ -5,7 +5,7 @@ import { printable } from "../../core/errors.js";
 import { Waiters } from "../../streams/waiters.js";
 import type { WebSocketLike } from "../../streams/web-socket.js";
 import { ByteQueue } from "../../tls/engine/byte-queue.js";
-import { bracketed, checkTarget, unlessAborted } from "../support.js";
+import { bracketed, checkTarget, headStarts, unlessAborted } from "../support.js";
 import type { Dial, Dialed } from "../types.js";
 import { type RelayOptions, readRelayOptions, relayUrl } from "./web-socket.js";
 
@@ -54,6 +54,8 @@ class Multiplexer {
   #credit: number | undefined;
   #error: OpenSSLError | undefined;
   #dialling = 0;
+  /** Requests that may be about to dial. */
+  #expected = 0;
   #lastId = 0;
   #paused = false;
   #lingering: ReturnType<typeof setTimeout> | undefined;
@@ -74,10 +76,19 @@ class Multiplexer {
     socket.addEventListener("close", onEnd);
   }
 
+  /** Keeps the WebSocket until the returned function is called. */
+  expect(): () => void {
+    this.#expected++;
+    this.#adjust();
+    return () => {
+      this.#expected--;
+      this.#adjust();
+    };
+  }
+
   async open(host: string, port: number, signal: AbortSignal | undefined): Promise<Dialed> {
     this.#dialling++;
-    clearTimeout(this.#lingering);
-    this.#lingering = undefined;
+    this.#adjust();
     try {
       await unlessAborted(
         this.#waiters.until(() => this.ended || this.#credit !== undefined),
@@ -198,7 +209,11 @@ class Multiplexer {
   #adjust(): void {
     const streams = [...this.#streams.values()];
     const unused = streams.length + this.#dialling === 0;
-    if (unused) this.#linger();
+    if (unused && this.#expected === 0) this.#linger();
+    else {
+      clearTimeout(this.#lingering);
+      this.#lingering = undefined;
+    }
     if (this.ended) return;
     const full =
       !unused &&
@@ -226,7 +241,7 @@ class Multiplexer {
   }
 }
 
-/** The WebSocket is opened for the first connection, and closed a moment after the last. */
+/** The WebSocket is opened for the first request, and closed a moment after the last connection. */
 export const wisp = (url: string | URL, options?: RelayOptions): Dial => wispWith(LINGER_MS, url, options);
 
 /** @internal */
@@ -234,10 +249,15 @@ export function wispWith(lingerMs: number, url: string | URL, options: RelayOpti
   const [open, maxUnreadBytes = MAX_UNREAD_BYTES] = readRelayOptions(options);
   const address = relayUrl(url);
   let multiplexer: Multiplexer | undefined;
-  return async ({ host, port, signal }) => {
+  function current(): Multiplexer {
+    if (!multiplexer || multiplexer.ended) multiplexer = new Multiplexer(open(address), maxUnreadBytes, lingerMs);
+    return multiplexer;
+  }
+  const dial: Dial = async ({ host, port, signal }) => {
     signal?.throwIfAborted();
     checkTarget(host, port);
-    if (!multiplexer || multiplexer.ended) multiplexer = new Multiplexer(open(address), maxUnreadBytes, lingerMs);
-    return multiplexer.open(host, port, signal);
+    return current().open(host, port, signal);
   };
+  headStarts.set(dial, () => current().expect());
+  return dial;
 }
