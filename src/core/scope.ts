@@ -56,8 +56,8 @@ export class Scope {
   }
 
   end(): void {
-    const cleanups = this.#cleanups.splice(0).reverse();
-    if (!this.runtime.boundary.trapped) for (const cleanup of cleanups) cleanup();
+    const { boundary } = this.runtime;
+    for (let cleanup = this.#cleanups.pop(); cleanup; cleanup = this.#cleanups.pop()) if (!boundary.trapped) cleanup();
   }
 }
 

@@ -68,8 +68,9 @@ export class Pump {
     this.#wire = new Wire(transport, () => this.#step());
     this.finished = this.#observers.add(() => this.#state.life === "over").then(() => this.#failure);
     this.retired = this.#observers.add(() => this.#state.connection === "retired");
-    const opened = this.#observers.add(() => this.#state.life === "open");
-    this.ready = Promise.race([opened, this.finished.then(() => Promise.reject(this.error))]);
+    let wasOpen = false;
+    const opened = this.#observers.add(() => (wasOpen = this.#state.life === "open"));
+    this.ready = Promise.race([opened, this.finished.then(() => (wasOpen ? undefined : Promise.reject(this.error)))]);
     // The user's callbacks must not run before the caller has the stream.
     queueMicrotask(() => this.#step());
   }
@@ -163,12 +164,12 @@ export class Pump {
 
   /** Ends both directions, with close_notify unless that would make half a write look whole. */
   async hangUp(): Promise<void> {
-    const error = closedError("the stream was cancelled");
-    if (this.#state.output === "writing" || !this.#alive) return this.abort(error);
+    const giveUp = (): void => this.abort(closedError("the stream was cancelled"));
+    if (this.#state.output === "writing" || !this.#alive) return giveUp();
     this.#inbox.drop();
     this.#on("hangUp");
-    this.#later("hang up", LINGER_MS, () => this.abort(error));
-    await this.end().catch(() => this.abort(error));
+    this.#later("hang up", LINGER_MS, giveUp);
+    await this.end().catch(giveUp);
   }
 
   /** Ends both directions at once, without close_notify. It may be called from the connection's own callbacks. */
@@ -398,7 +399,7 @@ export class Pump {
     const giveUp = (): void => {
       this.#on("writeFailed");
       if (this.#state.life === "handshaking") this.#fail("fail", this.error);
-      this.#senders.reject(this.error);
+      this.#senders.reject(() => this.error);
     };
     if (this.#state.input !== "open") giveUp();
     else if (this.#state.output !== "lost") this.#later("write failure", LINGER_MS, giveUp);
@@ -415,7 +416,7 @@ export class Pump {
       this.#wire.close(LINGER_MS, true);
     } else if (life === "aborting") this.#wire.destroy(this.error);
     else this.#wire.close(life === "failing" || input === "unwanted" ? LINGER_MS : CLOSE_MS, false);
-    this.#senders.reject(this.error);
+    this.#senders.reject(() => this.error);
     this.#later("no reader", CLOSE_MS, () => this.options.hasReader() || this.#retire());
     (this.#timers.get("no reader") as { unref?(): void } | undefined)?.unref?.();
   }

@@ -34,7 +34,10 @@ export class Waiters {
     }
   }
 
-  reject(error: unknown): void {
+  /** An error's stack is costly, so it is made only if somebody waits. */
+  reject(makeError: () => unknown): void {
+    if (this.#waiting.length === 0) return;
+    const error = makeError();
     for (const waiter of this.#waiting.splice(0)) waiter.reject?.(error);
   }
 }

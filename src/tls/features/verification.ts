@@ -108,8 +108,8 @@ export function evaluate(
   const fetched = sent.splice(sentCount).map(({ der }) => der);
   // What the callbacks see as the connection's peerCertificate.
   peer.claim({ ok: false, error: X509_V_OK, errorDepth: 0, chain: [], sent, fetched, hostSettled: false });
-  const { builtInAccepted, ...verdict } = verification.run();
-  const credentials = { ...verdict, sent, fetched, hostSettled: isHostSettled(builtInAccepted) };
+  const { ok, error, errorDepth, chain, builtInAccepted } = verification.run();
+  const credentials = { ok, error, errorDepth, chain, sent, fetched, hostSettled: isHostSettled(builtInAccepted) };
   peer.claim(credentials);
   return credentials;
 }

@@ -26,13 +26,12 @@ export function damagedSession(): InputError {
 }
 
 function join(fields: Uint8Array[]): Uint8Array {
-  return concat(
-    fields.flatMap((field) => {
-      const length = new Uint8Array(4);
-      new DataView(length.buffer).setUint32(0, field.length);
-      return [length, field];
-    }),
-  );
+  const parts: Uint8Array[] = [];
+  for (const field of fields) {
+    const { length } = field;
+    parts.push(Uint8Array.of(length >>> 24, length >>> 16, length >>> 8, length), field);
+  }
+  return concat(parts);
 }
 
 function split(bytes: Uint8Array): Uint8Array[] {
