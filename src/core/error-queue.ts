@@ -46,11 +46,13 @@ export const entriesOf = (errors: QueuedError[]): QueueEntry[] => errors.map(({ 
 export const ranOutOfMemory = (errors: QueuedError[]): boolean =>
   errors.some(({ reason }) => reason === constants.ERR_R_MALLOC_FAILURE);
 
-const NAMED_VALUES = Object.entries(constants);
+/** Made on first use, since listing a module's exports takes several milliseconds. */
+let namedValues: [string, unknown][] | undefined;
 
 /** The C name of a constant, such as `X509_V_ERR_CERT_HAS_EXPIRED` for the prefix `X509_V_ERR_` and 10. */
 export function constantName(prefix: string, value: number): string | undefined {
-  return NAMED_VALUES.find(([name, known]) => known === value && name.startsWith(prefix))?.[0];
+  namedValues ??= Object.entries(constants);
+  return namedValues.find(([name, known]) => known === value && name.startsWith(prefix))?.[0];
 }
 
 export function codeOf(errors: QueuedError[]): string {
