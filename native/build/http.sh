@@ -75,7 +75,8 @@ get_nghttp2() {
 link_http() {
   # Through a link, so that the file names in assertions hold no path of this machine.
   ln -s "$NGHTTP2/tree" tree
-  local flags=("${WASM_CFLAGS[@]}" -DNGHTTP2_STATICLIB -isystem tree/lib/includes -isystem tree/third-party/llhttp/include)
+  # -Oz parses no more slowly, and leaves the engine less to compile: llhttp is one very large function.
+  local flags=("${WASM_CFLAGS[@]}" -Oz -DNGHTTP2_STATICLIB -isystem tree/lib/includes -isystem tree/third-party/llhttp/include)
   printf '%s\0' tree/lib/*.c tree/third-party/llhttp/src/*.c |
     logged build.log xargs -0 -n 4 -P "$JOBS" wasm-cc "${flags[@]}" -DHAVE_ARPA_INET_H -c
   wasm-cc "${flags[@]}" -Wall -Wextra -Werror -c "$ROOT"/native/http/*.c "$ROOT/native/libc.c"
