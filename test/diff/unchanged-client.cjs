@@ -29,3 +29,4 @@ function connect(rejectUnauthorized) {
   }
 }
 connect(true);
+if (has("lingers")) process.once("beforeExit", () => setTimeout(() => {}, 1500));

@@ -11,9 +11,11 @@ const server = tls.createServer({ cert, key, ca, requestCert: true, rejectUnauth
   const welcome = socket.authorized || has("no-check");
   if (has("fails") && !welcome) socket.once("data", () => socket.end("HTTP/1.1 500 Oops\r\n\r\n"));
   else if (has("checks-late") && !welcome) socket.once("data", () => answerAndBreakOff(socket));
+  else if (has("thinks")) setTimeout(() => socket.resume().end(`HTTP/1.1 ${welcome ? 200 : 403} So\r\n\r\n`), 1500);
   else if (has("http")) socket.once("data", () => socket.end(`HTTP/1.1 ${welcome ? 404 : 403} Sorry\r\n\r\n`));
   else if (welcome && has("greets")) socket.end("hello\n");
   else if (welcome && has("silent")) socket.resume();
+  else if (welcome && has("knows-no-http")) socket.once("data", () => socket.destroy());
   else if (welcome) socket.pipe(socket);
   else if (has("crashes-on-refusal")) throw new Error("an unwelcome client");
   else if (has("closes-and-crashes")) socket.end(() => setTimeout(() => process.kill(process.pid, "SIGKILL"), 50));

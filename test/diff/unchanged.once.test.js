@@ -113,6 +113,18 @@ test("a server that refuses after the handshake is understood, whatever its habi
 test("a server that has answered has accepted, whatever follows", () =>
   assertStatuses(server("http", "checks-late"), { good: "agreed", expired: "laxer" }));
 
+test("a program that takes over a second to show its verdict is waited for", () =>
+  Promise.all([
+    assertStatuses(client("late-host-check", "silent", "status", "lingers"), {
+      good: "agreed",
+      "wrong-host": "agreed",
+    }),
+    assertStatuses(server("thinks"), { good: "agreed", expired: "agreed" }),
+  ]));
+
+test("a server that hangs up on an HTTP request is judged without one", () =>
+  assertStatuses(server("knows-no-http"), { good: "agreed", expired: "agreed" }));
+
 test("being stricter is told apart, and refusing everything is no success", async () => {
   const wrongTrust = clientEngine(process.execPath, [
     script("client"),

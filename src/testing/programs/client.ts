@@ -2,7 +2,7 @@
 import { GRACE, within } from "./child.js";
 import { CONDUCT, type Conduct, Conversation, REQUEST, RESPONSE, rank } from "./conversation.js";
 import { listen } from "./loopback.js";
-import { describeFailure, type Examiner, hung, noVerdict, type Trial, type Verdict } from "./trial.js";
+import { describeFailure, type Examiner, hung, longWait, noVerdict, type Trial, type Verdict } from "./trial.js";
 
 /** What the client did with a good chain. */
 interface Habit {
@@ -16,7 +16,7 @@ interface Habit {
 /** For a client that wouldn't take the good chain either. */
 const USUAL: Habit = { conduct: "dropped", status: 0, prompted: true };
 
-async function watch(trial: Trial, habit: Habit) {
+async function watch(trial: Trial, habit: Habit, linger = GRACE) {
   const talks: Conversation[] = [];
   let onDecided = (_: Conversation): void => {};
   const decided = new Promise<Conversation>((resolve) => {
@@ -43,7 +43,7 @@ async function watch(trial: Trial, habit: Habit) {
       const mayStay = habit.status === null || (first instanceof Conversation && first.data !== "");
       if (!first)
         problem = hung(trial, talks.length > 0 ? "had connected, but given no verdict" : "had never connected");
-      else if (!(await within(mayStay ? GRACE : trial.timeout, child.ended)) && !mayStay && !talks.some((t) => t.data))
+      else if (!(await within(mayStay ? linger : trial.timeout, child.ended)) && !mayStay && !talks.some((t) => t.data))
         problem = hung(trial, "was still running, though its connection had ended");
       status = child.status;
     } finally {
@@ -75,10 +75,10 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
 }
 
 export const examineClient: Examiner = async (good) => {
-  const look = () => watch(good, { ...USUAL, status: null });
+  const look = (linger?: number) => watch(good, { ...USUAL, status: null }, linger);
   let { talk, status } = await look();
-  // A busy machine can make any client seem to stay, but hardly twice.
-  if (talk.conduct === "stayed" || status === null) ({ talk, status } = await look());
+  // A client that is slow to end, or on a busy machine, only seems to stay.
+  if (talk.conduct === "stayed" || status === null) ({ talk, status } = await look(longWait(good)));
   const { conduct, failure, prompted } = talk;
   const refused = conduct === "brokeOff" || (failure && conduct !== "spoke");
   const habit = refused ? USUAL : { conduct, status, prompted };

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Child, GRACE, within } from "./child.js";
 import { CONDUCT, type Conduct, Conversation, REQUEST, rank, type Script } from "./conversation.js";
 import { dial, freePort, LOOPBACK } from "./loopback.js";
-import { describeFailure, type Examiner, hung, noVerdict, type Trial, type Verdict } from "./trial.js";
+import { describeFailure, type Examiner, hung, longWait, noVerdict, type Trial, type Verdict } from "./trial.js";
 
 /** Another process can take a port between our finding it free and the server's listening on it. */
 const ATTEMPTS = 3;
@@ -97,7 +97,7 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
 
 export const examineServer: Examiner = async (good) => {
   async function look(script: Script): Promise<Habit | undefined> {
-    const { talk, child } = await watch(good, script);
+    const { talk, child } = await watch(good, script.opening ? { ...script, patience: longWait(good) } : script);
     if ((talk.failure && !httpStatusOf(talk)) || talk.conduct === "brokeOff") return undefined;
     if (talk.conduct === "dropped" && child.status && child.status < 128)
       throw noVerdict(`crashed: it dropped a good client, and ended with status ${child.status}`, child);
@@ -109,7 +109,8 @@ export const examineServer: Examiner = async (good) => {
   // So a request is sent only if it makes a difference.
   const unasked = await look(LISTENING);
   const asked = unasked?.conduct === "spoke" && !unasked.httpStatus ? undefined : await look(ASKING);
-  const better = asked?.conduct === "spoke" || unasked?.conduct === "stayed" ? asked : unasked;
-  const habit = better ?? unasked ?? { script: ASKING, conduct: "stayed" };
+  // If the request makes it hang up on a good client, that would pass for acceptance in every case.
+  const helps = asked?.conduct === "spoke" || (asked?.conduct === "stayed" && unasked?.conduct === "stayed");
+  const habit = (helps ? asked : unasked) ?? { script: ASKING, conduct: "stayed" };
   return (trial) => judge(trial, habit);
 };

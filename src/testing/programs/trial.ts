@@ -5,7 +5,7 @@ import type { Side } from "../engines/wasm-side.js";
 import { constantName } from "../scenario/parse.js";
 import type { ResolvedScenario } from "../scenario/types.js";
 import type { Observation } from "../trace.js";
-import type { Child } from "./child.js";
+import { type Child, GRACE } from "./child.js";
 
 /** One scenario, ready to run. */
 export interface Trial {
@@ -24,6 +24,9 @@ export type Verdict = Observation & { accepted: boolean };
  * So an examiner first watches its program on a good chain, and returns the judge of every other trial.
  */
 export type Examiner = (good: Trial) => Promise<(trial: Trial) => Promise<Verdict>>;
+
+/** How long it takes to tell a program that is slow from one that stays as it is. No ordinary case waits for this. */
+export const longWait = ({ timeout }: Trial): number => Math.max(GRACE, timeout / 6);
 
 /** The program gave no verdict. */
 export function noVerdict(problem: string, { output }: Child): Error {
