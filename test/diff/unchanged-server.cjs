@@ -16,11 +16,13 @@ const server = tls.createServer({ cert, key, ca, requestCert: true, rejectUnauth
   else if (welcome && has("greets")) socket.end("hello\n");
   else if (welcome && has("silent")) socket.resume();
   else if (welcome && has("knows-no-http")) socket.once("data", () => socket.destroy());
+  else if (welcome && has("drops")) setTimeout(() => socket.destroy(), 20);
   else if (welcome) socket.pipe(socket);
   else if (has("crashes-on-refusal")) throw new Error("an unwelcome client");
   else if (has("closes-and-crashes")) socket.end(() => setTimeout(() => process.kill(process.pid, "SIGKILL"), 50));
   else if (!has("hangs-on-refusal")) setTimeout(() => socket.destroy(), 20);
 });
+if (has("fails-at-sigterm")) process.on("SIGTERM", () => process.exit(1));
 let raw;
 server.on("connection", (socket) => {
   raw = socket;

@@ -125,6 +125,14 @@ test("a program that takes over a second to show its verdict is waited for", () 
 test("a server that hangs up on an HTTP request is judged without one", () =>
   assertStatuses(server("knows-no-http"), { good: "agreed", expired: "agreed" }));
 
+test("the status with which a server obeys our signal is no crash, and hides none", async () => {
+  await assertStatuses(server("drops", "fails-at-sigterm"), { good: "agreed" });
+  await assertStatuses(server("greets", "fails-at-sigterm", "crashes-on-refusal"), {
+    good: "agreed",
+    expired: "error",
+  });
+});
+
 test("being stricter is told apart, and refusing everything is no success", async () => {
   const wrongTrust = clientEngine(process.execPath, [
     script("client"),

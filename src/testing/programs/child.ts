@@ -82,12 +82,12 @@ export class Child {
   }
 
   get running(): boolean {
-    return this.#process.pid !== undefined && this.status === null && this.#process.signalCode === null;
+    return this.#process.pid !== undefined && this.#process.exitCode === null && this.#process.signalCode === null;
   }
 
-  /** `null` unless it has exited. */
+  /** `null` unless it has exited before we told it to. */
   get status(): number | null {
-    return this.#process.exitCode;
+    return this.#sent.size > 0 ? null : this.#process.exitCode;
   }
 
   /** If it never ran, or died of a signal that wasn't ours: that, in words. */
@@ -95,7 +95,7 @@ export class Child {
     if (this.#cutShort) return this.#cutShort;
     const own = this.#process.signalCode;
     // A wrapper script passes a signal on as 128 more than its number.
-    const signal = own ?? FATAL_SIGNALS.find((name) => 128 + constants.signals[name] === this.status);
+    const signal = own ?? FATAL_SIGNALS.find((name) => 128 + constants.signals[name] === this.#process.exitCode);
     return signal && !this.#sent.has(signal) ? `crashed with ${signal}` : undefined;
   }
 

@@ -1,6 +1,5 @@
 /** Starts an unchanged server, connects to it, and reads its verdict. */
 import type { Socket } from "node:net";
-import { constants } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Child, GRACE, within } from "./child.js";
 import { CONDUCT, type Conduct, Conversation, REQUEST, rank, type Script } from "./conversation.js";
@@ -90,7 +89,7 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
   }
   if (talk.failure) return { accepted: false, evidence: describeFailure(talk.failure), output };
   const accepted = rank(talk.conduct) >= rank(habit.conduct);
-  if (!accepted && status && ![habit.status, 128 + constants.signals.SIGTERM].includes(status))
+  if (!accepted && status && status !== habit.status)
     throw noVerdict(`crashed: it sent no alert, and ended with status ${status}`, child);
   return { accepted, evidence: CONDUCT[talk.conduct], output };
 }
@@ -99,7 +98,7 @@ export const examineServer: Examiner = async (good) => {
   async function look(script: Script): Promise<Habit | undefined> {
     const { talk, child } = await watch(good, script.opening ? { ...script, patience: longWait(good) } : script);
     if ((talk.failure && !httpStatusOf(talk)) || talk.conduct === "brokeOff") return undefined;
-    if (talk.conduct === "dropped" && child.status && child.status < 128)
+    if (talk.conduct === "dropped" && child.status)
       throw noVerdict(`crashed: it dropped a good client, and ended with status ${child.status}`, child);
     // One that answers is waited for, however long it takes.
     const kept = talk.conduct === "spoke" ? { ...script, patience: undefined } : script;
