@@ -208,6 +208,18 @@ test("a hang, a crash and a program that never connects are errors, never refusa
   }
 });
 
+test("a server that leaves a process behind stops the run, so that it leaves only one", async () => {
+  const log = join(temporaryFolder(), "log");
+  const pids = () => readFileSync(log, "utf8").trim().split("\n");
+  after(() => pids().map((pid) => process.kill(Number(pid))));
+  const code = `const words = [${JSON.stringify(script("server"))}, ...process.argv.slice(1)];
+    const { pid } = child_process.spawn(process.execPath, words, { detached: true, stdio: "ignore" });
+    fs.appendFileSync(${JSON.stringify(log)}, pid + "\\n");`;
+  const { errors } = await only(inline(serverEngine, code, { timeout: 10_000 }), ["good", "expired"]);
+  assert.match(errors[0].reason, /left a process listening on port \d+/);
+  assert.equal(pids().length, 1);
+});
+
 test("a server that finds its port taken is given another", async () => {
   const mark = JSON.stringify(join(temporaryFolder(), "tried"));
   const code = `if (!fs.existsSync(${mark})) { fs.writeFileSync(${mark}, ""); process.exit(1); }

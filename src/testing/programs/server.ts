@@ -33,6 +33,13 @@ async function connectTo(child: Child, port: number, timeout: number): Promise<S
   return undefined;
 }
 
+/** A process that has left the group, as a daemon does, is beyond our signals. */
+async function staysOpen(port: number, patience: number): Promise<boolean> {
+  for (const deadline = performance.now() + patience; (await dial(port))?.destroy(); await sleep(GRACE / 2))
+    if (performance.now() > deadline) return true;
+  return false;
+}
+
 /** What suggests that we didn't reach the server that we started. */
 function strangeness(talk: Conversation, { scenario }: Trial): string | undefined {
   if (talk.speaksTls === undefined) return "closed the connection without answering the ClientHello";
@@ -67,7 +74,10 @@ async function watch(trial: Trial, script: Script, attempt = 1): Promise<{ talk:
   const fatal = child.crash ?? hang;
   if (fatal) throw noVerdict(fatal, child);
   const problem = talk ? strangeness(talk, trial) : `never listened, and ended with status ${child.status}`;
-  if (talk && !problem) return { talk, child };
+  if (talk && !problem) {
+    if (!(await staysOpen(port, longWait(trial)))) return { talk, child };
+    throw noVerdict(`left a process listening on port ${port}. A server must stay in the foreground`, child);
+  }
   // With status 0 it may have left a copy of itself in the background, and each attempt would leave another.
   if (!talk && child.status === 0) throw noVerdict(`${problem}. A server must stay in the foreground`, child);
   if (attempt < ATTEMPTS) return watch(trial, script, attempt + 1);
