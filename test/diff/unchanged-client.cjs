@@ -29,4 +29,5 @@ function connect(rejectUnauthorized) {
   }
 }
 connect(true);
+if (has("always-fails")) process.exitCode = 1;
 if (has("lingers")) process.once("beforeExit", () => setTimeout(() => {}, 1500));

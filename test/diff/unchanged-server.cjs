@@ -12,6 +12,7 @@ const server = tls.createServer({ cert, key, ca, requestCert: true, rejectUnauth
   if (has("fails") && !welcome) socket.once("data", () => socket.end("HTTP/1.1 500 Oops\r\n\r\n"));
   else if (has("checks-late") && !welcome) socket.once("data", () => answerAndBreakOff(socket));
   else if (has("thinks")) setTimeout(() => socket.resume().end(`HTTP/1.1 ${welcome ? 200 : 403} So\r\n\r\n`), 1500);
+  else if (has("redirects") && !welcome) socket.once("data", () => socket.end("HTTP/1.1 302 Log in\r\n\r\n"));
   else if (has("http")) socket.once("data", () => socket.end(`HTTP/1.1 ${welcome ? 404 : 403} Sorry\r\n\r\n`));
   else if (welcome && has("greets")) socket.end("hello\n");
   else if (welcome && has("silent")) socket.resume();

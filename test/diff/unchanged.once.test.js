@@ -106,7 +106,7 @@ test("a server that asks for a certificate and doesn't check it is caught", () =
   assertStatuses(server("no-check"), { good: "agreed", expired: "laxer", "no-certificate": "laxer" }));
 
 test("a server that refuses after the handshake is understood, whatever its habits", async () => {
-  for (const habits of [["greets", "slow"], ["silent"], ["http"]])
+  for (const habits of [["greets", "slow"], ["silent"], ["http"], ["http", "redirects"]])
     assert.equal((await assertStatuses(server(...habits), { "tls-1.2": "agreed", expired: "agreed" })).ok, true);
 });
 
@@ -131,6 +131,18 @@ test("the status with which a server obeys our signal is no crash, and hides non
     good: "agreed",
     expired: "error",
   });
+});
+
+test("a finding says so if the program may be refusing the good chain in the same way", async () => {
+  for (const [engine, name, doubtful] of [
+    [server("http", "no-check"), "expired", true],
+    [server("drops"), "expired", true],
+    [client("late-host-check", "silent", "always-fails"), "wrong-host", true],
+    [server("no-check"), "expired", false],
+  ]) {
+    const { cases } = await assertStatuses(engine, { [name]: "laxer" });
+    assert.equal(/only because a good chain gets the same/.test(cases[0].evidence), doubtful, cases[0].evidence);
+  }
 });
 
 test("being stricter is told apart, and refusing everything is no success", async () => {

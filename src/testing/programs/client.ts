@@ -2,7 +2,16 @@
 import { GRACE, within } from "./child.js";
 import { CONDUCT, type Conduct, Conversation, REQUEST, RESPONSE, rank } from "./conversation.js";
 import { listen } from "./loopback.js";
-import { describeFailure, type Examiner, hung, longWait, noVerdict, type Trial, type Verdict } from "./trial.js";
+import {
+  BY_HABIT,
+  describeFailure,
+  type Examiner,
+  hung,
+  longWait,
+  noVerdict,
+  type Trial,
+  type Verdict,
+} from "./trial.js";
 
 /** What the client did with a good chain. */
 interface Habit {
@@ -71,7 +80,8 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
   // A client may check the host after the handshake. If it never sends data, only the way it ends shows that.
   const endsAsUsual = status === habit.status || !status;
   const evidence = `${CONDUCT[conduct]}${status === null ? "" : `, and ended with status ${status}`}`;
-  return { accepted: rank(conduct) >= rank(habit.conduct) && endsAsUsual, evidence, output };
+  const accepted = rank(conduct) >= rank(habit.conduct) && endsAsUsual;
+  return { accepted, evidence: accepted && status ? evidence + BY_HABIT : evidence, output };
 }
 
 export const examineClient: Examiner = async (good) => {

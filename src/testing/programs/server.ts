@@ -4,7 +4,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Child, GRACE, within } from "./child.js";
 import { CONDUCT, type Conduct, Conversation, REQUEST, rank, type Script } from "./conversation.js";
 import { dial, freePort, LOOPBACK } from "./loopback.js";
-import { describeFailure, type Examiner, hung, longWait, noVerdict, type Trial, type Verdict } from "./trial.js";
+import {
+  BY_HABIT,
+  describeFailure,
+  type Examiner,
+  hung,
+  longWait,
+  noVerdict,
+  type Trial,
+  type Verdict,
+} from "./trial.js";
 
 /** Another process can take a port between our finding it free and the server's listening on it. */
 const ATTEMPTS = 3;
@@ -94,14 +103,19 @@ async function judge(trial: Trial, habit: Habit): Promise<Verdict> {
     const asUsual = httpStatus === habit.httpStatus;
     // A handler that has thrown gives such a status, and the client may well have been let in.
     if (httpStatus >= 500 && !asUsual) throw noVerdict(`${evidence}, which is a failure and no refusal`, child);
-    // nginx finishes the handshake with any client, and refuses it with an error page.
-    return { accepted: httpStatus < 400 || asUsual, evidence, output };
+    if (httpStatus < 300) return { accepted: true, evidence, output };
+    // nginx finishes the handshake with any client, and refuses it with an error page. Others send it to a login page.
+    return { accepted: asUsual, evidence: asUsual ? evidence + BY_HABIT : evidence, output };
   }
   if (talk.failure) return { accepted: false, evidence: describeFailure(talk.failure), output };
   const accepted = rank(talk.conduct) >= rank(habit.conduct);
   if (!accepted && status && status !== habit.status)
     throw noVerdict(`crashed: it sent no alert, and ended with status ${status}`, child);
-  return { accepted, evidence: CONDUCT[talk.conduct], output };
+  return {
+    accepted,
+    evidence: CONDUCT[talk.conduct] + (accepted && talk.conduct === "dropped" ? BY_HABIT : ""),
+    output,
+  };
 }
 
 export const examineServer: Examiner = async (good) => {

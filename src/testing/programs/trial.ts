@@ -34,6 +34,9 @@ export function noVerdict(problem: string, { output }: Child): Error {
   return new Error(lastWords ? `${problem}. Its output ends: ${quote(lastWords.replace(/\s+/g, " "))}` : problem);
 }
 
+/** Follows evidence that would be a refusal from another program. This one may be refusing the good chain too. */
+export const BY_HABIT = ", which counts as acceptance only because a good chain gets the same";
+
 export const hung = ({ timeout }: Trial, doing: string): string => `hung: after ${timeout / 1000} s it ${doing}`;
 
 export function describeFailure({ alertReceived, message }: TlsError): string {
