@@ -77,6 +77,14 @@ test("a run that proves nothing fails with exit code 3, in JUnit too", async () 
   assert.match(read("r.xml"), /errors="1".*<error .*no scenario could run/s);
 });
 
+test("the page doesn't say that a program should fail where it differs only by a setting", async () => {
+  workIn({});
+  const flags = [...only("good", "trusted-intermediate"), "-html", "r.html"];
+  assert.equal((await cli(["diff", "wasm", `${CLIENT} no-check`, ...flags])).status, 0);
+  assert.match(read("r.html"), /only with X509_V_FLAG_PARTIAL_CHAIN/);
+  assert.doesNotMatch(read("r.html"), /should fail/);
+});
+
 test("two ordinary engines get the same documents", async () => {
   workIn({});
   assert.equal((await cli("diff wasm wasm -count 2 -vary versions -jobs 1 -junit r.xml -html r.html")).status, 0);

@@ -28,6 +28,6 @@ function connect(rejectUnauthorized) {
     if (has("daemon")) setInterval(() => {}, 1000);
   }
 }
-connect(true);
+connect(!has("no-check"));
 if (has("always-fails")) process.exitCode = 1;
 if (has("lingers")) process.once("beforeExit", () => setTimeout(() => {}, 1500));

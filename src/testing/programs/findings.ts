@@ -35,8 +35,9 @@ export const listNames = (names: string[]): string =>
   names.length > 3 ? `${names.slice(0, 2).join(", ")} and ${names.length - 2} more` : names.join(", ");
 
 /** What the program did, and why the reference refused. */
-export function detailOf({ evidence, cause }: CaseResult): string {
-  return [evidence && `It ${evidence}.`, cause && `It should fail with ${cause}.`].filter(Boolean).join(" ");
+export function detailOf({ status, evidence, cause }: CaseResult): string {
+  const due = status !== "tolerated" && cause;
+  return [evidence && `It ${evidence}.`, due && `It should fail with ${due}.`].filter(Boolean).join(" ");
 }
 
 /** Says so if the command is more likely at fault than the program. */
