@@ -61,6 +61,14 @@ test("a signal leaves no file behind, while an engine is compiled or while it ru
   }
 });
 
+test("a temporary folder that can't be made is no bug", () => {
+  const env = { ...process.env, TMPDIR: join(temporaryFolder(), "missing") };
+  const words = [join(ROOT, "dist/src/cli/main.js"), "diff", "wasm", "gnutls"];
+  const { status, stderr } = spawnSync(process.execPath, words, { env, encoding: "utf8" });
+  assert.equal(status, 3);
+  assert.match(stderr, /gnutls needs a temporary folder: .*missing/);
+});
+
 /** A library that hangs as soon as it is used. */
 const HANGING = `#include "driver.h"
 #include <unistd.h>

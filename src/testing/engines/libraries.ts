@@ -153,7 +153,12 @@ export interface Compiled {
 export async function compileLibrary(library: Library, prefix: string | undefined): Promise<Compiled> {
   const { needs, prepare }: Recipe = RECIPES[library];
   const abandoned = new AbortController();
-  const scratch = new Scratch(() => abandoned.abort());
+  let scratch: Scratch;
+  try {
+    scratch = new Scratch(() => abandoned.abort());
+  } catch (error) {
+    throw engineError(library, `needs a temporary folder: ${printable((error as Error).message)}`, error);
+  }
   const { folder } = scratch;
   const run: Run = (command, args, variables) => {
     // The compiler's own temporary files then go with ours.
