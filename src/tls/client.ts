@@ -86,8 +86,8 @@ export class Client implements Side {
       if (!this.#issuers.complete(scope, store)) return suspend();
       const earlierErrors = link.errors.length;
       const [credentials, retry] = this.#evaluate(scope, store, sentCount);
+      const needsKey = hasPsk(this.endpoint) && !isVerified(credentials) && !(retry && credentials.ok);
       // A client that goes on forgets what verification queued, and so must the copy that was made for the callbacks.
-      const needsKey = hasPsk(this.endpoint) && !isVerified(credentials);
       if ((credentials.ok && !needsKey) || this.endpoint.settings.mode === SSL_VERIFY_NONE)
         link.keepErrors(earlierErrors);
       if (needsKey) return this.#refuseInPlaceOfKey(store, credentials);

@@ -71,6 +71,28 @@ for (const version of VERSIONS) {
     assert.deepEqual(who(verified.client), [true, undefined]);
   });
 
+  test(`${version}: a client with a key waits for a callback's retry, and only then judges the certificate`, async () => {
+    for (const pinned of [true, false]) {
+      let decided = false;
+      const callback = (_ok, store) => {
+        if (!decided) store.retry();
+        else if (pinned) store.error = 0;
+        return true;
+      };
+      const { client, server, outcome } = await meet(version, {
+        client: { trust: [], verify: { callback } },
+        server: { ...identity(serverLeaf), psk: undefined },
+        connection: { host: "localhost" },
+      });
+      // SSL_set_retry_verify(3): the handshake is suspended, and the next call verifies again.
+      assert.equal(outcome.client.status, "want-retry-verify");
+      decided = true;
+      const { status } = (await connectPair(client, server)).client;
+      assert.deepEqual([status, client.authenticated], [pinned ? "done" : "failed", pinned]);
+      if (!pinned) assertHeardNothing(server);
+    }
+  });
+
   test(`${version}: a client without the key isn't authenticated, and can't resume`, async () => {
     const server = own(openssl.createContext({ role: "server", ...identity(serverLeaf), psk: lookUp }));
     const first = await connect({ version, server });
