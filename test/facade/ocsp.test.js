@@ -147,6 +147,17 @@ test("a server asks its function again for a renegotiation, but not for a second
   assert.deepEqual(retried.outcome, BOTH_DONE);
 });
 
+test("a server that declines a session and shows no certificate has no staple to check", async () => {
+  const client = clientContext({
+    maxVersion: "TLSv1.2",
+    ciphers: "ALL:aNULL:@SECLEVEL=0",
+    verify: { ocsp: "request" },
+  });
+  const { session } = (await connect({ client })).client;
+  const again = await connect({ client, server: { ciphers: "aNULL:@SECLEVEL=0" }, connection: { session } });
+  assert.deepEqual([again.outcome, again.client.authenticated], [BOTH_DONE, false]);
+});
+
 test("a server with several identities staples the response for the one that it picks", async () => {
   const second = intermediate.leaf("localhost", { key: "Ed25519" });
   const responses = new Map([

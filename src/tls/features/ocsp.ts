@@ -93,7 +93,9 @@ export function needsStaple({ runtime, settings }: Endpoint, leaf: Ptr<"X509"> |
 
 function faultOf(scope: Scope, endpoint: Endpoint, { chain, sent }: Credentials): OcspFault | undefined {
   const { sys } = scope;
-  const leaf = scope.must(sys.SSL_get0_peer_certificate(endpoint.link.ssl));
+  const leaf = sys.SSL_get0_peer_certificate(endpoint.link.ssl);
+  // The credentials are then those of a saved session, which the server has declined for an anonymous suite.
+  if (!leaf) return undefined;
   const response = sys.SSL_get_tlsext_status_ocsp_resp(endpoint.link.ssl);
   // A chain that ends at a pinned leaf lacks the issuer, which the server may still have sent.
   const candidates = (): Ptr<"X509">[] => [...chain, ...sent].map(({ der }) => decodeX509(scope, der));
