@@ -35,9 +35,13 @@ export interface CertificateRequestOptions {
 const anAltName: Check = (given, option) => {
   const name = aString(given, option) as string;
   const [[type, value] = ["", ""]] = Object.entries(altNameSection([name]));
-  if (!/^(DNS|email|URI)/.test(type) || /^[!-~]+$/.test(value)) return name;
-  const rule = "must be ASCII, not empty and without spaces: write an international host in its xn-- form";
-  throw new InputError(option, `holds ${quote(name)}, but a name ${rule}`);
+  if (/^(DNS|email|URI)/.test(type) && !/^[!-~]+$/.test(value)) {
+    const rule = "must be ASCII, not empty and without spaces: write an international host in its xn-- form";
+    throw new InputError(option, `holds ${quote(name)}, but a name ${rule}`);
+  }
+  if (!type.startsWith("DNS") || /^[\w*.-]+$/.test(value)) return name;
+  const cure = "give one name in each entry, and begin other kinds with email:, URI: or IP:";
+  throw new InputError(option, `holds ${quote(name)}, which is no host name: ${cure}`);
 };
 
 const schema: Schema<CertificateRequestOptions> = {

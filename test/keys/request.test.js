@@ -108,6 +108,11 @@ test("a mistake rejects with its cause", async () => {
     ...["bücher.test", "", "a b.test", "a.test\nb.test", "DNS:", "email:ü@a.test", "URI:https://a.test/ü"].map(
       (name) => [{ key: ec.key, altNames: [name] }, /altNames: .* must be ASCII/],
     ),
+    // The same section: a dNSName has the syntax of a host name.
+    ...["al@a.test", "spiffe://a.test/b", "dns:a.test", "[::1]", "a.test:443", "DNS:a.test,DNS:b.test"].map((name) => [
+      { key: ec.key, altNames: [name] },
+      /altNames: .* is no host name/,
+    ]),
     [{ key: ec.key, subject: { CN: "a.test\0.b.test" } }, /subject\.CN: holds a NUL/],
     [{ key: ec.key, publicKey: rsa.pem }, /publicKey: is not the public half of key/],
     [{ key: pki.key("X25519") }, /key: can't sign/],
