@@ -93,7 +93,7 @@ test("two ordinary engines get the same documents", async () => {
 });
 
 test("a signal ends the program under test too", async () => {
-  for (const name of ["SIGINT", "SIGTERM"]) {
+  for (const name of ["SIGINT", "SIGTERM", "SIGQUIT"]) {
     workIn({ "wait.sh": '#!/bin/sh\necho "$$ $2" > new && mv new started\nexec sleep 1000\n' });
     const { signalAll } = startBin(["diff", "wasm", "client:./wait.sh {port} {trust}", "-timeout", "1000"]);
     while (!existsSync("started")) await setTimeout(20);
