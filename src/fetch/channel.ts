@@ -28,6 +28,8 @@ export interface Carrier {
   readonly hasRoom: boolean;
   /** For how many milliseconds the server has said that it keeps an idle connection. */
   readonly patience?: number | undefined;
+  /** Whether it is known to have outlived its last response. If not, it finds out, and reports a change. */
+  confirmOpen?(): boolean;
   start(exchange: Exchange): void;
   /** For one that is idle. */
   close(): Promise<void>;

@@ -136,9 +136,10 @@ class Client {
   /** RFC 9110, 9.2.2 and RFC 9113, 8.7: a request is repeated only if that can't make the server act twice. */
   async #exchange(hop: Hop, message: Message, persona: Persona, signal?: AbortSignal): Promise<[Exchange, Head]> {
     const retries = { unprocessed: MAX_REFUSALS, stale: Number(IDEMPOTENT.test(hop.method)) };
+    const replayable = hop.body?.replayable !== false;
     for (;;) {
       signal?.throwIfAborted();
-      const exchange = new Exchange(message, this.#limits.responseTimeout, signal);
+      const exchange = new Exchange(message, replayable && retries.stale > 0, this.#limits.responseTimeout, signal);
       const pool = this.#poolFor(hop.url, persona);
       pool.add(exchange);
       try {
@@ -147,7 +148,7 @@ class Client {
         const { excuse } = exchange;
         // The other idle connections are as old.
         if (excuse === "stale") pool.closeIdle();
-        if (!excuse || hop.body?.replayable === false || retries[excuse]-- === 0) throw error;
+        if (!excuse || !replayable || retries[excuse]-- === 0) throw error;
       }
     }
   }

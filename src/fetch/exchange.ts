@@ -7,20 +7,15 @@ import { ByteQueue } from "../tls/engine/byte-queue.js";
 import { bodyError } from "./body.js";
 import type { Head, Recipient } from "./parser.js";
 import type { Message } from "./request.js";
-import { onAbort } from "./support.js";
+import { nextTurn, onAbort } from "./support.js";
 import type { Source } from "./types.js";
 
 const UPLOAD_SLICE = 64 << 10;
-const SLICES_PER_TURN = 16;
-
 /**
  * Node's sockets finish a write without a turn of the event loop for as long as the peer keeps up, so no timer, signal
- * or answer would be noticed. A page has no `setImmediate`, and its WebSocket makes a writer wait.
+ * or answer would be noticed. A page's WebSocket makes a writer wait.
  */
-function nextTurn(): Promise<void> | undefined {
-  const { setImmediate } = globalThis as { setImmediate?(run: () => void): unknown };
-  return setImmediate && new Promise((resolve) => setImmediate(resolve));
-}
+const SLICES_PER_TURN = 16;
 
 /** The connection's side, or the queue's until there is a connection. */
 export interface Carriage {
@@ -49,6 +44,8 @@ export class Exchange implements Recipient, Source {
 
   constructor(
     readonly message: Message,
+    /** Whether it will be sent again if its connection turns out to be stale. */
+    readonly repeatable: boolean,
     private readonly timeout: number,
     signal: AbortSignal | undefined,
   ) {

@@ -6,12 +6,14 @@ import type { Exchange } from "./exchange.js";
 import type { HttpModule } from "./module.js";
 import { fieldValue, type Head, ResponseParser } from "./parser.js";
 import type { Message } from "./request.js";
-import { endedEarly, membersOf, protocolError, toLatin1 } from "./support.js";
+import { endedEarly, membersOf, nextTurn, protocolError, toLatin1 } from "./support.js";
 import type { Field } from "./types.js";
 
 const READ_AHEAD = 64 << 10;
 /** A connection is given up this long before the server would, so that a request doesn't cross the server's close. */
 const MARGIN_MS = 1000;
+/** Some servers close behind each response without saying so. That end gets this long to arrive, after the first. */
+const CLOSE_LAG_MS = 10;
 const NOTHING = new Uint8Array();
 
 export const requestHead = (method: string, target: string, fields: Field[]): Uint8Array =>
@@ -33,6 +35,8 @@ export class Http1 implements Carrier {
   readonly #waiters = new Waiters();
   #current: { exchange: Exchange; parser: ResponseParser; heard: boolean } | undefined;
   #used = false;
+  /** Set from the end of a response until the connection is known to have outlived it. */
+  #doubt: { until: number; checking?: Promise<void> } | undefined;
 
   constructor(
     private readonly module: HttpModule,
@@ -49,6 +53,21 @@ export class Http1 implements Carrier {
 
   get hasRoom(): boolean {
     return this.idle && !this.spent;
+  }
+
+  confirmOpen(): boolean {
+    const doubt = this.#doubt;
+    if (doubt) doubt.checking ??= this.#dispel(doubt);
+    return !doubt;
+  }
+
+  async #dispel(doubt: { until: number }): Promise<void> {
+    const lag = doubt.until - performance.now();
+    await (lag > 0 ? new Promise((resolve) => setTimeout(resolve, lag)) : nextTurn());
+    // Only between two turns are the sockets sure to be read.
+    await nextTurn();
+    if (this.#doubt === doubt) this.#doubt = undefined;
+    this.onChange();
   }
 
   start(exchange: Exchange): void {
@@ -105,6 +124,7 @@ export class Http1 implements Carrier {
   #complete(exchange: Exchange, head: Head, reusable: boolean): void {
     const seconds = /\btimeout=(\d+)/i.exec(fieldValue(head, "keep-alive"))?.[1];
     this.patience = seconds === undefined ? undefined : Number(seconds) * 1000 - MARGIN_MS;
+    this.#doubt = { until: this.#used ? 0 : performance.now() + CLOSE_LAG_MS };
     this.#used = true;
     // The rest of an upload that was answered early would be read as the start of the next request.
     if (!reusable || !exchange.sent || asksToClose(exchange.message)) this.close();

@@ -66,7 +66,7 @@ export class Pool {
   #assign(): void {
     for (const carrier of this.#carriers.keys()) {
       for (const exchange of this.#queue) {
-        if (!carrier.hasRoom) break;
+        if (!carrier.hasRoom || (!exchange.repeatable && carrier.confirmOpen?.() === false)) break;
         this.#queue.delete(exchange);
         clearTimeout(this.#carriers.get(carrier));
         this.#carriers.set(carrier, undefined);
@@ -104,9 +104,11 @@ export class Pool {
       return;
     }
     // RFC 9113, 9.1: one connection for an origin. Requests beyond the server's limit wait for it.
-    if ([...this.#carriers.keys()].some(({ multiplexed, spent }) => multiplexed && !spent)) return;
+    const carriers = [...this.#carriers.keys()];
+    if (carriers.some(({ multiplexed, spent }) => multiplexed && !spent)) return;
+    // One that still has room is being confirmed.
     const wanted = Math.min(
-      this.#mayMultiplex ? 1 : this.#queue.size,
+      this.#mayMultiplex ? 1 : this.#queue.size - carriers.filter(({ hasRoom }) => hasRoom).length,
       this.options.maxConnections - this.#carriers.size,
     );
     while (attempts.size < wanted) {

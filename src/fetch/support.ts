@@ -18,6 +18,12 @@ export const endedEarly = (): OpenSSLError =>
 export const noTcp = (): InputError =>
   new InputError("dial", "must be wisp(url) or webSocketRelay(url), since a page has no TCP");
 
+/** A page has no `setImmediate`, and so doesn't wait. */
+export function nextTurn(): Promise<void> | undefined {
+  const { setImmediate } = globalThis as { setImmediate?(run: () => void): unknown };
+  return setImmediate && new Promise((resolve) => setImmediate(resolve));
+}
+
 export function toLatin1(text: string): Uint8Array {
   const bytes = new Uint8Array(text.length);
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);

@@ -4,6 +4,7 @@ import { constants } from "node:crypto";
 import { once } from "node:events";
 import http2 from "node:http2";
 import net from "node:net";
+import tls from "node:tls";
 import { SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } from "libssl-wasm";
 import { createServer } from "libssl-wasm/node";
 import { test } from "../support/harness.js";
@@ -170,6 +171,28 @@ for (const [name, init, second, expected] of [
     else await failsWith(fetch(url, init), "ERR_CONNECTION_CLOSED");
     assert.equal(requests, expected);
   });
+}
+
+// RFC 9112, 9.6 only recommends Connection: close, and Node's fetch loses none of these requests.
+for (const scheme of ["https", "http"]) {
+  for (const answers of [1, 2]) {
+    test(`${scheme}: no request is lost to a server that closes unannounced behind response ${answers}`, async () => {
+      const onSocket = (socket) => {
+        let left = answers;
+        socket.on("error", () => {}).on("data", () => left > 0 && socket[--left > 0 ? "write" : "end"](HI));
+      };
+      const { url } = await listen(
+        scheme === "http" ? net.createServer(onSocket) : tls.createServer(TLS, onSocket),
+        scheme,
+      );
+      const fetch = ourFetch({ maxConnections: 4 });
+      for (const method of ["POST", "GET"]) {
+        const ask = async () => assert.equal(await textOf(fetch(url, { method })), "hi");
+        for (let round = 0; round < 6; round++) await ask();
+        await times(20, ask);
+      }
+    });
+  }
 }
 
 test("a GET that a new connection fails is not sent again", async () => {
