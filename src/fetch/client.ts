@@ -1,7 +1,7 @@
 /** What stands behind one `fetch` function: redirects, retries, and a pool for each origin. */
 import { OpenSSLError } from "../../bindings/errors.js";
 import { quote } from "../core/errors.js";
-import { abandon } from "./body.js";
+import { abandon, type Body } from "./body.js";
 import { type Carrier, plainChannel, secureChannel } from "./channel.js";
 import { Connector, inTime, type Persona } from "./connector.js";
 import { decoded } from "./decode.js";
@@ -28,6 +28,11 @@ export const runtimeFetch = globalThis.fetch?.bind(globalThis);
 
 const IDEMPOTENT = /^(GET|HEAD|OPTIONS|PUT|DELETE)$/;
 const MAX_REFUSALS = 5;
+
+function refuse(taking: Promise<Body | undefined>, error: unknown): never {
+  taking.then((body) => abandon(body, error), ignore);
+  throw error;
+}
 
 class Client {
   readonly #limits: Limits;
@@ -70,16 +75,13 @@ class Client {
 
   async #follow(call: Call): Promise<TlsResponse> {
     const { url, method, headers, signal, integrity } = call;
-    if (this.#closing) throw new OpenSSLError("ERR_CLOSED", "this fetch has been closed");
+    if (this.#closing) return refuse(call.takeBody(), new OpenSSLError("ERR_CLOSED", "this fetch has been closed"));
     // These need no network.
     if (/^(data|blob):$/.test(url.protocol)) {
       return withFacts(await runtimeFetch(url, { method, headers, signal, integrity }), { tls: undefined });
     }
     const taking = call.takeBody();
-    const body = await unlessAborted(taking, signal).catch((error: unknown) => {
-      taking.then((late) => abandon(late, error), ignore);
-      throw error;
-    });
+    const body = await unlessAborted(taking, signal).catch((error: unknown) => refuse(taking, error));
     let hop: Hop = { url, method, headers, body, foreign: false };
     for (let redirects = 0; ; redirects++) {
       const [exchange, head] = await this.#send(hop, signal).catch((error: unknown) => {

@@ -48,7 +48,9 @@ for (const protocol of [...PROTOCOLS, "plain"]) {
     assert.equal(server.sockets.length, 1);
     await fetch[Symbol.asyncDispose]();
     await allClosed(server);
-    await failsWith(fetch(server.url), "ERR_CLOSED");
+    const upload = endless();
+    await failsWith(fetch(server.url, { method: "POST", body: upload.body }), "ERR_CLOSED");
+    await upload.cancelled;
   });
 
   test(`${protocol}: after close(), a body that is under way can be read to its end`, async () => {
