@@ -3,7 +3,7 @@ import { OpenSSLError } from "../../bindings/errors.js";
 import { concat } from "../core/bytes.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import type { Head } from "./parser.js";
-import { fromLatin1 } from "./support.js";
+import { fromLatin1, ignore, onAbort } from "./support.js";
 import type { Source } from "./types.js";
 
 export type TlsResponse = Omit<Response, "clone"> & {
@@ -15,13 +15,29 @@ export type TlsResponse = Omit<Response, "clone"> & {
 export type Facts = Pick<TlsResponse, "url" | "redirected" | "tls">;
 
 /** A body that nobody can read any more must not hold its connection. workerd may lack the class. */
-const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<Source>((source) => source.cancel());
+const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<() => void>((letGo) => letGo());
 
 /** Why a body's stream failed, once it has. */
 const failures = new WeakMap<object, { error?: unknown }>();
 
+const weakly = (body: BodySource): Pick<WeakRef<BodySource>, "deref"> =>
+  globalThis.WeakRef ? new WeakRef(body) : { deref: () => body };
+
+/** Neither the signal nor the registry may keep `body` alive. Returns a function that stops following the signal. */
+function watch(body: BodySource, source: Source, signal: AbortSignal | undefined): () => void {
+  const held = signal && weakly(body);
+  const stopFollowing = onAbort(signal, () => held?.deref()?.fail(signal?.reason));
+  abandoned?.register(body, () => {
+    stopFollowing();
+    source.cancel();
+  });
+  return stopFollowing;
+}
+
 class BodySource {
   readonly failure: { error?: unknown } = {};
+  #controller: ReadableByteStreamController | undefined;
+  #stopFollowing = ignore;
   #cancelled = false;
 
   constructor(
@@ -30,24 +46,37 @@ class BodySource {
     readonly type?: "bytes",
   ) {}
 
-  async pull(controller: ReadableByteStreamController): Promise<void> {
+  start(controller: ReadableByteStreamController): void {
     const { signal } = this.call;
+    this.#controller = controller;
+    if (signal?.aborted) this.fail(signal.reason);
+    else this.#stopFollowing = watch(this, this.source, signal);
+  }
+
+  async pull(controller: ReadableByteStreamController): Promise<void> {
     try {
-      signal?.throwIfAborted();
       const bytes = await this.source.read();
       if (this.#cancelled) return;
       if (bytes) return controller.enqueue(bytes as Uint8Array<ArrayBuffer>);
     } catch (cause) {
-      this.source.cancel(cause);
-      this.failure.error = signal?.aborted ? signal.reason : new TypeError("terminated", { cause });
-      throw this.failure.error;
+      return this.fail(new TypeError("terminated", { cause }), cause);
     }
+    this.#stopFollowing();
     controller.close();
     controller.byobRequest?.respond(0);
   }
 
+  /** At once, since a reader that is held up elsewhere learns of an abort from `closed` alone. */
+  fail(error: unknown, cause = error): void {
+    if (this.#cancelled) return;
+    this.cancel(cause);
+    this.failure.error = error;
+    this.#controller?.error(error);
+  }
+
   cancel(reason: unknown): void {
     this.#cancelled = true;
+    this.#stopFollowing();
     this.source.cancel(reason);
   }
 }
@@ -55,7 +84,6 @@ class BodySource {
 export function streamOf(source: Source, call: { signal: AbortSignal | undefined }): ReadableStream<Uint8Array> {
   // Older Safari has no byte streams, which readers that bring their own buffer need.
   const underlying = new BodySource(source, call, "ReadableByteStreamController" in globalThis ? "bytes" : undefined);
-  abandoned?.register(underlying, source);
   const stream = new ReadableStream(underlying as UnderlyingByteSource, { highWaterMark: 0 });
   failures.set(stream, underlying.failure);
   return stream;

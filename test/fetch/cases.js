@@ -132,6 +132,9 @@ const COMMON = [
   ["a signal during the body", (_, response) => response.write("a"), async (fetch, url) => {
     const controller = new AbortController(); const text = (await fetch(url, { signal: controller.signal })).text(); controller.abort(); return text;
   }, "AbortError"],
+  ["a signal while nobody reads the body", (_, response) => response.write("a"), async (fetch, url) => {
+    const controller = new AbortController(); const reader = (await fetch(url, { signal: controller.signal })).body.getReader(); controller.abort(); return reader.closed;
+  }, "AbortError"],
   ["an early answer during an upload", answer(413, {}, "too large"),
     async (fetch, url) => summary(await fetch(url, post(endless().body))), [413, "too large"]],
   ["a connection that breaks during the body", (request, response) => response.write("a", () => (request.stream?.session ?? request.socket).destroy(new Error("broken"))), get, "TypeError"],

@@ -87,8 +87,9 @@ for (const protocol of [...PROTOCOLS, "plain"]) {
   test(`${protocol}: a response that nobody can read any more lets go of its stream`, async () => {
     let closed = false;
     const { url } = await serve(protocol, (_, response) => response.on("close", () => (closed = true)).write("a"));
-    await ourFetch()(url).then(() => {});
-    await until(() => globalThis.gc() ?? closed);
+    const { signal } = new AbortController();
+    await ourFetch()(url, { signal }).then(() => {});
+    await until(() => globalThis.gc() ?? (closed || signal.aborted));
   });
 }
 
