@@ -113,7 +113,8 @@ export class Connector {
     const hooks = { onSession: attempt.save, hasReader: () => true };
     const pump = startPump(connection, dialed, { signal, allowTruncation }, hooks);
     await pump.ready.catch((error: unknown) => {
-      this.#sessions.forget(key);
+      // The pool gives up a handshake that no request needs any more, which says nothing against the session.
+      if (signal.reason?.name !== "AbortError") this.#sessions.forget(key);
       throw error;
     });
     attempt.done(pump.info.resumed);

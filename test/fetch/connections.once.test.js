@@ -6,6 +6,7 @@ import http2 from "node:http2";
 import net from "node:net";
 import tls from "node:tls";
 import { SSL_VERIFY_PEER, SSL_VERIFY_POST_HANDSHAKE } from "libssl-wasm";
+import { tcp } from "libssl-wasm/fetch";
 import { createServer } from "libssl-wasm/node";
 import { test } from "../support/harness.js";
 import { clientLeaf, identity, root, serverContext, VERSIONS } from "../support/tls.js";
@@ -104,6 +105,19 @@ for (const maxVersion of VERSIONS) {
     }
   });
 }
+
+test("a handshake that nobody waits for any more doesn't cost the session", async () => {
+  const { url } = await serve("http/1.1", hi);
+  const controller = new AbortController();
+  const silent = { readable: new ReadableStream(), writable: new WritableStream({ write: () => controller.abort() }) };
+  let dials = 0;
+  const fetch = ourFetch({ idleTimeout: 0, dial: async (target) => (++dials === 2 ? silent : tcp(target)) });
+  await textOf(fetch(url));
+  await assert.rejects(fetch(url, { signal: controller.signal }), { name: "AbortError" });
+  await turn();
+  const response = await fetch(url);
+  assert.deepEqual([response.tls.resumed, await response.text()], [true, "hi"]);
+});
 
 test("a server that turns down three sessions in a row is offered none for a while", async () => {
   const { url } = await serve("http/1.1", hi, { secureOptions: constants.SSL_OP_NO_TICKET });
