@@ -92,7 +92,8 @@ export class Http1 implements Carrier {
     const framing: Field[] = chunked ? [["transfer-encoding", "chunked"]] : [];
     let head = requestHead(method, path, [["host", authority], ...fields, ...framing]);
     // A body that is at hand shares a record with the head. A stream may be waiting for the response.
-    if (!body?.replayable) {
+    // With a length of 0 the head is the whole request, so it waits until the stream has proved to be empty.
+    if (!body || (!body.replayable && length !== 0)) {
       this.channel.write(head);
       head = NOTHING;
     }

@@ -190,6 +190,20 @@ for (const protocol of PROTOCOLS) {
     assert.equal(await settled(() => whole), 0);
   });
 
+  test(`${protocol}: a stream that was said to be empty, and isn't, doesn't reach the server as an empty one`, async () => {
+    let whole = 0;
+    const { url } = await serve(protocol, (request, response) =>
+      request.resume().on("end", () => request.aborted || response.end(`${++whole}`)),
+    );
+    const late = async function* (text) {
+      await settled(() => whole);
+      yield text;
+    };
+    const post = (body) => ourFetch()(url, { method: "POST", body, headers: { "content-length": 0 } });
+    await failsWith(post(late("a")), "ERR_REQUEST_BODY");
+    assert.equal(await textOf(post(late(""))), "1");
+  });
+
   test(`${protocol}: headers have a limit, which interim responses count towards`, async () => {
     const { url } = await serve(protocol, (request, response) => {
       const link = `</${"a".repeat(600)}>; rel=preload`;
