@@ -4,7 +4,7 @@ import type { Carrier, Channel } from "./channel.js";
 import type { Exchange } from "./exchange.js";
 import { allocated, type HttpModule, INPUT_BYTES, type Listener, type Signal, type Text } from "./module.js";
 import type { Message } from "./request.js";
-import { endedEarly, headersTooLarge, membersOf, protocolError } from "./support.js";
+import { endedEarly, headersTooLarge, membersOf, protocolError, SILENCE_MS } from "./support.js";
 import type { Field } from "./types.js";
 
 /** The most that a response can have unread. */
@@ -14,7 +14,6 @@ const MAX_STREAMS = 100;
 /** What RFC 9113 adds to each field's length when it counts a list's size. */
 const FIELD_OVERHEAD = 32;
 const GOODBYE_MS = 2000;
-const SILENCE_MS = 1000;
 
 // biome-ignore format: RFC 9113's codes, by their numbers
 const CODES = ["NO_ERROR", "PROTOCOL_ERROR", "INTERNAL_ERROR", "FLOW_CONTROL_ERROR", "SETTINGS_TIMEOUT", "STREAM_CLOSED",

@@ -4,6 +4,9 @@ import { InputError } from "../core/errors.js";
 import { anInteger } from "../core/options.js";
 import type { Dial } from "./types.js";
 
+/** A shared connection that has left a request unanswered for this long, until it was given up, takes no more. */
+export const SILENCE_MS = 1000;
+
 export const ignore = (): void => {};
 
 export const protocolError = (what: string): OpenSSLError =>

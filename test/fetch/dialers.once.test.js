@@ -126,6 +126,37 @@ test(
   WITH_TOOLS,
 );
 
+for (const [when, greets] of [
+  ["before", false],
+  ["after", true],
+]) {
+  test(
+    `wisp replaces a WebSocket whose path died ${when} the relay's greeting, though another request holds it`,
+    async () => {
+      const server = await serve("http/1.1", echo);
+      const relay = await startWisp([server.port]);
+      const { WebSocket } = await withWs();
+      class FirstIsDeaf extends WebSocket {
+        #deaf = relay.sockets.length === 0;
+        #messages = 0;
+        emit(type, ...rest) {
+          return (type === "message" && this.#deaf && this.#messages++ >= Number(greets)) || super.emit(type, ...rest);
+        }
+      }
+      let release;
+      const [ready, held] = [clientContext(), new Promise((resolve) => (release = resolve))];
+      const context = ({ pathname }) => (pathname === "/held" ? held : ready);
+      const fetch = ourFetch({ context, dial: wisp(relay.url, { WebSocket: FirstIsDeaf }), connectTimeout: 3000 });
+      const waiting = fetch(`${server.url}/held`);
+      await failsWith(fetch(server.url), "ERR_CONNECT_TIMEOUT");
+      release(ready);
+      assert.equal((await jsonOf(waiting)).url, "/held");
+      await until(() => relay.sockets[0].destroyed);
+    },
+    WITH_TOOLS,
+  );
+}
+
 /** Runs one of the guide's recipes, with a server of the test in the place of device.example. */
 async function startRecipe(name, target, command) {
   const port = await freePort();

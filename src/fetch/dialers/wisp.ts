@@ -5,7 +5,7 @@ import { printable } from "../../core/errors.js";
 import { Waiters } from "../../streams/waiters.js";
 import type { WebSocketLike } from "../../streams/web-socket.js";
 import { ByteQueue } from "../../tls/engine/byte-queue.js";
-import { bracketed, checkTarget, headStarts, unlessAborted } from "../support.js";
+import { bracketed, checkTarget, headStarts, SILENCE_MS, unlessAborted } from "../support.js";
 import type { Dial, Dialed } from "../types.js";
 import { type RelayOptions, readRelayOptions, relayUrl } from "./web-socket.js";
 
@@ -47,7 +47,8 @@ interface Stream {
 
 class Multiplexer {
   /** No new stream may use it. */
-  ended = false;
+  spent = false;
+  #ended = false;
   readonly #streams = new Map<number, Stream>();
   readonly #waiters = new Waiters();
   /** Each stream's first credit, which the relay announces before anything may be sent. */
@@ -57,6 +58,8 @@ class Multiplexer {
   /** Requests that may be about to dial. */
   #expected = 0;
   #lastId = 0;
+  /** When the first stream was opened that no packet has come after. */
+  #silentSince: number | undefined;
   #paused = false;
   #lingering: ReturnType<typeof setTimeout> | undefined;
 
@@ -91,17 +94,19 @@ class Multiplexer {
     this.#adjust();
     try {
       await unlessAborted(
-        this.#waiters.until(() => this.ended || this.#credit !== undefined),
+        this.#waiters.until(() => this.#ended || this.#credit !== undefined),
         signal,
       );
-      if (this.ended) throw this.#error;
+      if (this.#ended) throw this.#error;
       const [id, name, credit] = [++this.#lastId, printable(`${bracketed(host)}:${port}`), this.#credit as number];
       const stream = { id, name, credit, unread: new ByteQueue(), waiters: new Waiters() };
       this.#streams.set(id, stream);
+      this.#silentSince ??= Date.now();
       this.#send(CONNECT, id, Uint8Array.of(TCP, port & 255, port >> 8, ...toUtf8(host)));
       return this.#streamsOf(stream);
     } finally {
-      this.#dialling--;
+      // Requests that are only expected must not keep a WebSocket that has failed to open in time.
+      this.spent ||= --this.#dialling === 0 && this.#credit === undefined;
       this.#adjust();
     }
   }
@@ -164,6 +169,7 @@ class Multiplexer {
       this.#end(wispError("sent something that isn't Wisp. For websockify there is webSocketRelay"));
       return;
     }
+    this.#silentSince = undefined;
     const stream = this.#streams.get(id);
     if (type === CONTINUE && id === 0) this.#credit = view.getUint32(HEADER_BYTES, true);
     else if (!stream) return;
@@ -194,6 +200,8 @@ class Multiplexer {
   }
 
   #close(stream: Stream, error?: OpenSSLError): void {
+    // The path may have died without a word, and each new request would keep the WebSocket in use.
+    this.spent ||= this.#silentSince !== undefined && Date.now() - this.#silentSince >= SILENCE_MS;
     if (!stream.ending) this.#send(CLOSE, stream.id, Uint8Array.of(VOLUNTARY));
     this.#forget(stream, error);
   }
@@ -209,12 +217,12 @@ class Multiplexer {
   #adjust(): void {
     const streams = [...this.#streams.values()];
     const unused = streams.length + this.#dialling === 0;
-    if (unused && this.#expected === 0) this.#linger();
+    if (unused && (this.spent || this.#expected === 0)) this.#linger();
     else {
       clearTimeout(this.#lingering);
       this.#lingering = undefined;
     }
-    if (this.ended) return;
+    if (this.#ended) return;
     const full =
       !unused &&
       this.#dialling === 0 &&
@@ -225,14 +233,14 @@ class Multiplexer {
 
   #linger(): void {
     const end = (): void => this.#end(wispError("is no longer in use"));
-    if (this.ended || this.lingerMs === 0 || this.#credit === undefined) end();
+    if (this.spent || this.lingerMs === 0 || this.#credit === undefined) end();
     else this.#lingering ??= setTimeout(end, this.lingerMs);
   }
 
   #end(error: OpenSSLError): void {
-    if (this.ended) return;
+    if (this.#ended) return;
     clearTimeout(this.#lingering);
-    [this.ended, this.#error] = [true, error];
+    [this.spent, this.#ended, this.#error] = [true, true, error];
     for (const stream of this.#streams.values()) this.#forget(stream, error);
     this.#waiters.check();
     // A paused socket would never read the relay's close frame.
@@ -250,7 +258,7 @@ export function wispWith(lingerMs: number, url: string | URL, options: RelayOpti
   const address = relayUrl(url);
   let multiplexer: Multiplexer | undefined;
   function current(): Multiplexer {
-    if (!multiplexer || multiplexer.ended) multiplexer = new Multiplexer(open(address), maxUnreadBytes, lingerMs);
+    if (!multiplexer || multiplexer.spent) multiplexer = new Multiplexer(open(address), maxUnreadBytes, lingerMs);
     return multiplexer;
   }
   const dial: Dial = async ({ host, port, signal }) => {
