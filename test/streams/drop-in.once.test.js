@@ -370,4 +370,21 @@ test("sessions, keys and certificates come in Buffers that share no memory with 
   }
 });
 
+test("a server obeys the options that its object inherits", async () => {
+  class Options {
+    #asks = true;
+    get requestCert() {
+      return this.#asks;
+    }
+  }
+  const crl = [root.crl(), intermediate.crl({ revoked: [clientLeaf] })];
+  for (const tls of [native, ours]) {
+    const server = await serving(tls, Object.assign(new Options(), SERVER));
+    assert.notEqual(await ping(dial(native, server)), "ping");
+    assert.equal(await ping(dial(native, server, CLIENT)), "ping");
+    server.setSecureContext(Object.assign(Object.create({ crl }), SERVER));
+    assert.notEqual(await ping(dial(native, server, CLIENT)), "ping");
+  }
+});
+
 test.run();

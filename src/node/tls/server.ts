@@ -58,6 +58,14 @@ interface State {
 const patternOf = (hostname: string): RegExp =>
   new RegExp(`^${hostname.replace(/[^\w*]/g, "\\$&").replaceAll("*", "[^.]*")}$`, "i");
 
+/** Node's server reads inherited options too, such as a class's getters. A spread would lose `requestCert` or `crl`. */
+function flattened<T extends object>(options: T): T {
+  const names: string[] = [];
+  for (let link: object = options; link && link !== Object.prototype; link = Object.getPrototypeOf(link))
+    names.push(...Object.getOwnPropertyNames(link).filter((name) => name !== "__proto__"));
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(options, name)])) as T;
+}
+
 function open(server: Members, raw: Duplex): TLSSocket {
   const { options, contexts, ticketKeys, named } = server[STATE];
   const { requestCert, rejectUnauthorized, ALPNProtocols, ALPNCallback, pauseOnConnect, highWaterMark } = server;
@@ -88,7 +96,7 @@ export const Server = function Server(
   if (!(this instanceof Server)) return Reflect.construct(Server, [first, second]);
   const server = this as Members;
   const [given, listener] = typeof first === "function" ? [{}, first] : [first ?? {}, second];
-  const options: TlsOptions = { ...ofType("object", "options", given) };
+  const options: TlsOptions = flattened(ofType("object", "options", given));
   checkServerOptions(options);
   if (options.handshakeTimeout) ofType("number", "options.handshakeTimeout", options.handshakeTimeout);
   server[STATE] = { options, ticketKeys: randomBytes(TICKET_KEY_BYTES), named: [] };
@@ -113,7 +121,7 @@ const methods = {
     const sessionIdContext =
       options.sessionIdContext || createHash("sha1").update(process.argv.join(" ")).digest("hex").slice(0, 32);
     const all = {
-      ...options,
+      ...flattened(options),
       verify,
       postHandshakeAuth,
       sessionIdContext,
