@@ -387,4 +387,26 @@ test("a server obeys the options that its object inherits", async () => {
   }
 });
 
+test("a server's callback that refuses with a plain object ends only that client", async () => {
+  const refusal = { status: 403 };
+  const refuse = () => {
+    throw refusal;
+  };
+  for (const [tls, options] of [
+    [native, { SNICallback: (_name, answer) => answer(refusal) }],
+    [ours, { SNICallback: (_name, answer) => answer(refusal) }],
+    [ours, { ALPNCallback: refuse }],
+    [ours, { verify: { callback: refuse } }],
+    [ours, { verify: { approve: async () => refuse() } }],
+  ]) {
+    const server = await serving(tls, { ...SERVER, requestCert: true, ...options });
+    const reported = next(server, "tlsClientError");
+    assert.notEqual(
+      await ping(dial(native, server, { ...CLIENT, servername: "localhost", ALPNProtocols: ["a"] })),
+      "ping",
+    );
+    assert.equal((await reported)[0], refusal);
+  }
+});
+
 test.run();

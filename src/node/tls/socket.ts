@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import net from "node:net";
 import type { Duplex } from "node:stream";
 import type node from "node:tls";
+import { OpenSSLError } from "../../../bindings/errors.js";
 import type { ConnectionInfo } from "../../streams/info.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
@@ -148,7 +149,7 @@ export class TLSSocket extends SecuredSocket {
     if (inWrite && this.errored && (this.errored as NodeJS.ErrnoException).code === "EPROTO") return this.errored;
     if (inWrite) return withCause(Object.assign(coded("ECANCELED", "write ECANCELED"), { syscall: "write" }), error);
     // The transport lingers for the sake of an alert, which such a peer can't read.
-    if (error.message.includes("isn't speaking TLS")) this[CARRIER].raw.destroy();
+    if (error instanceof OpenSSLError && error.message.includes("isn't speaking TLS")) this[CARRIER].raw.destroy();
     if (!endedEarly(error)) return this.writableLength > 0 ? asWriteError(translate(error)) : translate(error);
     if (this.#options.isServer) return hangUp();
     const { path, host, port, localAddress } = this.#options;
