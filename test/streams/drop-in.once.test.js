@@ -409,4 +409,34 @@ test("a server's callback that refuses with a plain object ends only that client
   }
 });
 
+const switchingTo = (context, options) => ({
+  ...SERVER,
+  ...options,
+  ALPNCallback() {
+    this.setKeyCert(context);
+    return "a";
+  },
+});
+
+test("setKeyCert never lets in a client that its context's checks would refuse", async () => {
+  const attempt = async (tls, checks) => {
+    const server = await serving(tls, switchingTo({ ...SERVER, ...checks }, { requestCert: true }));
+    return ping(dial(native, server, { ...CLIENT, ALPNProtocols: ["a"] }));
+  };
+  const crl = [root.crl(), intermediate.crl({ revoked: [clientLeaf] })];
+  for (const tls of [native, ours]) {
+    assert.equal(await attempt(tls, { ca: Buffer.from(root.pem) }), "ping");
+    for (const checks of [{ ca: pki.root("Other").pem }, { crl }]) assert.notEqual(await attempt(tls, checks), "ping");
+  }
+  assert.notEqual(await attempt(ours, { verify: { callback: () => false } }), "ping");
+});
+
+test("in TLS 1.2, setKeyCert with another type of key leaves the certificate that fits the suite", async () => {
+  const rsa = identity(intermediate.leaf("rsa", { altNames: ["127.0.0.1"], key: "RSA-2048" }));
+  for (const tls of [native, ours]) {
+    const server = await serving(tls, switchingTo(rsa, { maxVersion: "TLSv1.2" }));
+    assert.equal(await ping(dial(native, server, { ALPNProtocols: ["a"] })), "ping");
+  }
+});
+
 test.run();

@@ -167,6 +167,20 @@ export class Contexts {
     return known;
   }
 
+  /**
+   * Whether `ca` and `crl` are each either absent or those of `other`.
+   * @internal
+   */
+  keepsTrustOf(other: Contexts): boolean {
+    const contents = (files: File[]): string =>
+      fingerprint(files.map((file) => (typeof file === "string" ? Buffer.from(file) : file)));
+    const [own, theirs] = [this.#credentials, other.#credentials];
+    const sameCas = own.withDefaultRoots
+      ? own.cas.length === 0
+      : !theirs.withDefaultRoots && contents(own.cas) === contents(theirs.cas);
+    return sameCas && (own.crls.length === 0 || contents(own.crls) === contents(theirs.crls));
+  }
+
   /** @internal */
   check(): void {
     const { verify } = policyFor("client", { requestCert: true, rejectUnauthorized: true }, undefined);

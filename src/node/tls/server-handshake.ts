@@ -13,6 +13,7 @@ import { type Contexts, contextsOf } from "./context.js";
 import { defaults, nodeRelease } from "./defaults.js";
 import { bytes, coded, lastError, ofType } from "./errors.js";
 import { issuerOf, rawSessionOf } from "./facts.js";
+import { fingerprint } from "./fingerprint.js";
 import { Handshake, never, type Subject } from "./handshake.js";
 import { borrowed, currentHooks, openConnection } from "./hooks.js";
 import type { SocketOptions } from "./options.js";
@@ -45,6 +46,7 @@ export class ServerHandshake extends Handshake {
   /** The session that "resumeSession" was asked for, until the hello that named it has been read. */
   #lookUp: { session?: Uint8Array | undefined } | undefined;
   #renegotiations: number[] = [];
+  #suiteChosen = false;
 
   constructor(socket: Subject, contexts: Contexts, options: SocketOptions) {
     checkServerOptions(options);
@@ -218,6 +220,7 @@ export class ServerHandshake extends Handshake {
   override selectProtocol(offered: Uint8Array): Uint8Array | null | undefined {
     const { ALPNCallback, ALPNProtocols } = this.options;
     const theirs = decodeProtocols(offered);
+    this.#suiteChosen = true;
     if (!ALPNCallback) {
       const ours = decodeProtocols(encodeProtocols(ALPNProtocols) ?? Buffer.alloc(0));
       return ours.length === 0 ? undefined : (ours.find((name) => theirs.some((other) => name.equals(other))) ?? null);
@@ -237,12 +240,20 @@ export class ServerHandshake extends Handshake {
   setKeyCert(contexts: Contexts): void {
     const { runtime, link } = this.opened;
     const { sys } = runtime;
+    // By now a session may have been resumed under the checks in force, so they can't be replaced.
+    const checks = (verify: unknown): string => fingerprint(mergeVerify(mergeVerify(this.given, verify), {}));
+    const unheeded = checks(contexts.own.verify) !== checks(undefined);
+    if (unheeded || (this.verify.mode !== C.SSL_VERIFY_NONE && !contexts.keepsTrustOf(this.contexts))) {
+      const message = "setKeyCert can't change the ca, crl or verify that clients are checked by: use SNICallback";
+      throw coded("ERR_TLS_INVALID_CONTEXT", message, TypeError);
+    }
     const { ctx } = this.contextFrom(contexts.under(this.contexts)).parts;
     const chain: Ref<Ptr<"STACK_OF(X509)"> | null> = { value: null };
     const [leaf, key] = [sys.SSL_CTX_get0_certificate(ctx), sys.SSL_CTX_get0_privatekey(ctx)];
     if (!leaf || !key) throw coded("ERR_TLS_INVALID_CONTEXT", "context must have a key and a certificate", TypeError);
     sys.SSL_CTX_get0_chain_certs(ctx, chain);
-    sys.SSL_certs_clear(link.ssl);
+    // TLS 1.2 has chosen a suite before ALPN, and with it the type of key.
+    if (link.isTls13 || !this.#suiteChosen) sys.SSL_certs_clear(link.ssl);
     if (sys.SSL_use_cert_and_key(link.ssl, leaf, key, chain.value, 1) !== 1) throw lastError(sys);
   }
 
