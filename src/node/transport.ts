@@ -22,6 +22,8 @@ export function takeOver(socket: Duplex, onTraffic: () => void, seeksResets = fa
   socket.unpipe().removeAllListeners("data").removeAllListeners("readable");
   // An encoding can't be unset, but this one loses nothing.
   if (socket.readableEncoding) socket.setEncoding("latin1");
+  // Under node:tls, these do nothing to the socket below. Here they would spill the ciphertext, or garble it.
+  socket.resume = socket.setEncoding = () => socket;
   socket.allowHalfOpen = true;
 
   const waiters = new Waiters();

@@ -439,4 +439,17 @@ test("in TLS 1.2, setKeyCert with another type of key leaves the certificate tha
   }
 });
 
+test("resume and setEncoding on the socket below don't disturb TLS", async () => {
+  for (const tls of [native, ours]) {
+    for (const disturb of [(raw) => raw.resume(), (raw) => raw.setEncoding("utf8")]) {
+      const server = (await serving(tls, SERVER)).on("connection", disturb);
+      const raw = net.connect(server.port, "127.0.0.1");
+      await once(raw, "connect");
+      const socket = dial(tls, server, { socket: raw });
+      disturb(raw);
+      assert.equal(await ping(socket), "ping");
+    }
+  }
+});
+
 test.run();
