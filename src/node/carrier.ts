@@ -41,6 +41,9 @@ const RESET_MS = 250;
 export const asError = (thrown: unknown): Error =>
   typeof thrown === "object" && thrown !== null ? (thrown as Error) : new Error(String(thrown), { cause: thrown });
 
+/** Node runs promises between two reads, so code that has awaited one event is in time to listen for the next. */
+const afterPromises = (action: () => void): void => queueMicrotask(() => process.nextTick(action));
+
 export const isTruncation = (error: unknown): boolean =>
   error instanceof OpenSSLError && error.code === "SSL_R_UNEXPECTED_EOF_WHILE_READING";
 
@@ -89,9 +92,12 @@ export class Carrier {
     this.#inTime(pump.ready).catch((error) => stream.destroy(this.#shown(error)));
     this.onceSecure(() => {
       this.#secure = true;
-      this.#options.onSecure();
-      // Like a net.Socket, it notices the peer's end even if nobody reads.
-      this.read();
+      try {
+        this.#options.onSecure();
+      } finally {
+        // Like a net.Socket, it notices the peer's end even if nobody reads.
+        this.read();
+      }
     });
     pump.finished.then((failure) => {
       if (!failure) return;
@@ -166,7 +172,7 @@ export class Carrier {
       this.#failure.patience ??= setTimeout(() => this.#giveUp(), this.raw.errored ? RESET_MS : LINGER_MS);
     }
     while (pump.input === "data") this.#deliver(pump);
-    if (this.#stream.readableLength === 0) process.nextTick(() => this.#giveUp());
+    if (this.#stream.readableLength === 0) afterPromises(() => this.#giveUp());
   }
 
   #giveUp(): void {
@@ -188,7 +194,8 @@ export class Carrier {
     const pump = this.#pump;
     if (!pump || !this.#secure || this.#reading) return;
     this.#reading = true;
-    pump.whenReadable(() => process.nextTick(this.#onInput, pump));
+    if (pump.input === "open") pump.whenReadable(() => process.nextTick(this.#onInput, pump));
+    else afterPromises(() => this.#onInput(pump));
   }
 
   readonly #onInput = (pump: Pump): void => {
@@ -204,7 +211,7 @@ export class Carrier {
   afterRead(chunk: unknown, size: number | undefined): void {
     if (!this.#failure || this.#stream.destroyed) return;
     const starved = chunk === null && size !== 0;
-    if (starved || this.#stream.readableLength === 0) process.nextTick(() => this.#giveUp());
+    if (starved || this.#stream.readableLength === 0) afterPromises(() => this.#giveUp());
     else if (chunk !== null) this.#failure.patience?.refresh();
   }
 

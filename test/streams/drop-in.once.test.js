@@ -452,4 +452,14 @@ test("resume and setEncoding on the socket below don't disturb TLS", async () =>
   }
 });
 
+test("code that has awaited the last data is in time to await the end", async () => {
+  const server = await serving(native, SERVER, (socket) => socket.end("bye"));
+  for (const tls of [native, ours]) {
+    const socket = dial(tls, server);
+    await once(socket, "data");
+    assert.equal(socket.readableEnded, false);
+    await once(socket, "end");
+  }
+});
+
 test.run();
