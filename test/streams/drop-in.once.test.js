@@ -462,4 +462,17 @@ test("code that has awaited the last data is in time to await the end", async ()
   }
 });
 
+test("end and destroySoon don't wait for a server that never answers the hello", async () => {
+  const port = await listen(net.createServer((socket) => socket.resume()));
+  const story = async (tls, method) => {
+    const [socket, events] = [dial(tls, { port }), []];
+    socket.on("finish", () => events.push("finish")).on("error", ({ code }) => events.push(code));
+    socket[method]();
+    await closed(socket);
+    return events.join();
+  };
+  const stories = [native, ours].flatMap((tls) => [story(tls, "end"), story(tls, "destroySoon")]);
+  assert.deepEqual(await Promise.all(stories), ["finish,ECONNRESET", "finish", "finish,ECONNRESET", "finish"]);
+});
+
 test.run();

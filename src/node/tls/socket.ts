@@ -1,9 +1,11 @@
 import { X509Certificate } from "node:crypto";
 import net from "node:net";
 import type { Duplex } from "node:stream";
+import { setImmediate } from "node:timers";
 import type node from "node:tls";
 import { OpenSSLError } from "../../../bindings/errors.js";
 import type { ConnectionInfo } from "../../streams/info.js";
+import { closedError, LINGER_MS } from "../../streams/pump.js";
 import type { Connection } from "../../tls/connection.js";
 import type { Endpoint } from "../../tls/engine/endpoint.js";
 import type { Certificate } from "../../x509/certificate.js";
@@ -187,7 +189,19 @@ export class TLSSocket extends SecuredSocket {
 
   override _final(callback: Callback): void {
     this._start();
-    super._final(callback);
+    if (this[CARRIER].secure) return void super._final(callback);
+    // Node hangs up at once. A handshake that is going well gets the time to finish, but a silent peer isn't waited for.
+    let abandoned = false;
+    const abandon = (): void => {
+      if (this[CARRIER].secure || this.destroyed) return;
+      abandoned = true;
+      callback();
+      setImmediate(() => this.destroy(this.#translate(closedError("the socket was ended"), false)));
+    };
+    const wait = (): unknown => setTimeout(abandon, LINGER_MS).unref();
+    if (this.#unconnected) this.once("connect", wait);
+    else wait();
+    super._final((error) => abandoned || callback(error));
   }
 
   override _destroy(error: Error | null, callback: Callback): void {
