@@ -260,9 +260,9 @@ export class Carrier {
     if (this.#pump) this.#pump.abort(reason);
     else this.raw.destroy();
     if (this.#failedWrite) process.nextTick(this.#failedWrite);
-    if (this.#early) process.nextTick(this.#early.callback, this.#shown(reason, true));
-    callback(error);
     const defer = this.#options.closesLate ? setImmediate : process.nextTick;
+    if (this.#early) defer(this.#early.callback.bind(null, this.#shown(reason, true)));
+    callback(error);
     defer(() => this.#stream.emit("close", Boolean(error)));
   }
 

@@ -475,4 +475,22 @@ test("end and destroySoon don't wait for a server that never answers the hello",
   assert.deepEqual(await Promise.all(stories), ["finish,ECONNRESET", "finish", "finish,ECONNRESET", "finish"]);
 });
 
+test("a refused connection is reported before the write that waited for it", async () => {
+  const server = net.createServer();
+  const port = await listen(server);
+  await once(server.close(), "close");
+  for (const tls of [native, ours]) {
+    const first = new Promise((resolve) => dial(tls, { port }).on("error", resolve).write("ping", resolve));
+    assert.equal((await first).code, "ECONNREFUSED");
+  }
+});
+
+test("a write that destroy overtakes is cancelled with a code that Node has", async () => {
+  const socket = dial(ours, await serving(native, SERVER));
+  await once(socket, "secureConnect");
+  const outcome = new Promise((resolve) => socket.write(Buffer.alloc(1 << 20), resolve));
+  socket.destroy();
+  assert.equal((await outcome).code, "ECANCELED");
+});
+
 test.run();

@@ -147,7 +147,8 @@ export class TLSSocket extends SecuredSocket {
   }
 
   #translate(error: Error, inWrite: boolean): Error {
-    if (this[CARRIER].secure) return isTruncation(error) ? error : translate(error);
+    const cancelled = inWrite && this.destroyed && endedEarly(error);
+    if (this[CARRIER].secure && !cancelled) return isTruncation(error) ? error : translate(error);
     if (inWrite && this.errored && (this.errored as NodeJS.ErrnoException).code === "EPROTO") return this.errored;
     if (inWrite) return withCause(Object.assign(coded("ECANCELED", "write ECANCELED"), { syscall: "write" }), error);
     // The transport lingers for the sake of an alert, which such a peer can't read.
