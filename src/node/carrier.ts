@@ -37,6 +37,9 @@ const MAX_JOINED_BYTES = 1 << 20;
 /** How long the transport's own error, such as a reset, waits for a reader that has stopped. */
 const RESET_MS = 250;
 
+/** A timer with a longer delay fires at once. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
 /** Node takes a falsy error for success, and a user's callback can throw anything. */
 export const asError = (thrown: unknown): Error =>
   typeof thrown === "object" && thrown !== null ? (thrown as Error) : new Error(String(thrown), { cause: thrown });
@@ -145,7 +148,7 @@ export class Carrier {
       const error = new OpenSSLError("ERR_TLS_HANDSHAKE_TIMEOUT", `the TLS handshake took more than ${limit} ms`);
       this.#stream.destroy(this.#shown(error));
     };
-    const timer = limit > 0 ? setTimeout(onStall, limit).unref() : undefined;
+    const timer = limit > 0 ? setTimeout(onStall, Math.min(limit, MAX_DELAY_MS)).unref() : undefined;
     return handshake.finally(() => clearTimeout(timer));
   }
 
@@ -271,7 +274,7 @@ export class Carrier {
     clearTimeout(this.#idleTimer);
     const wanted = milliseconds > 0 && !this.#stream.destroyed;
     this.#idleTimer = wanted
-      ? setTimeout(() => this.#stream.emit("timeout"), Math.min(milliseconds, 2 ** 31 - 1)).unref()
+      ? setTimeout(() => this.#stream.emit("timeout"), Math.min(milliseconds, MAX_DELAY_MS)).unref()
       : undefined;
     return wanted;
   }

@@ -493,4 +493,10 @@ test("a write that destroy overtakes is cancelled with a code that Node has", as
   assert.equal((await outcome).code, "ECANCELED");
 });
 
+test("a handshakeTimeout that is too long for a timer doesn't end each handshake", async () => {
+  const SNICallback = (_name, answer) => setTimeout(answer, 5);
+  const server = await serving(ours, { ...SERVER, SNICallback, handshakeTimeout: 2 ** 32 });
+  assert.equal(await ping(dial(native, server, { servername: "localhost" })), "ping");
+});
+
 test.run();
