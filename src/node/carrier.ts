@@ -31,6 +31,15 @@ export type Callback = (error?: Error | null) => void;
 
 type Work = (pump: Pump, done: () => void, failed: (thrown: unknown) => void) => unknown;
 
+const OF_CONNECTING = [
+  "lookup",
+  "connectionAttempt",
+  "connectionAttemptFailed",
+  "connectionAttemptTimeout",
+  "connect",
+  "ready",
+];
+
 /** Corked writes up to this size share records. Larger ones aren't worth a copy. */
 const MAX_JOINED_BYTES = 1 << 20;
 
@@ -74,7 +83,7 @@ export class Carrier {
     const rememberPeer = (): unknown => this.raw.remoteAddress;
     raw.once("connect", rememberPeer);
     rememberPeer();
-    for (const event of ["lookup", "connect", "ready"]) raw.on(event, (...details) => stream.emit(event, ...details));
+    for (const event of OF_CONNECTING) raw.on(event, (...details) => stream.emit(event, ...details));
     raw.on("error", (error) => this.#pump || stream.destroy(error));
     raw.on("close", () => this.#pump || stream.destroy());
   }

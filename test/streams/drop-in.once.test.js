@@ -499,4 +499,21 @@ test("a handshakeTimeout that is too long for a timer doesn't end each handshake
   assert.equal(await ping(dial(native, server, { servername: "localhost" })), "ping");
 });
 
+test("a client has the details of a net.Socket: its attempts, queued bytes and argument errors", async () => {
+  const server = await serving(native, SERVER);
+  const story = async (tls) => {
+    const [socket, seen] = [dial(tls, server, { pauseOnConnect: true }), []];
+    socket.on("connectionAttempt", (address) => seen.push(address));
+    for (const text of ["abc", "d\u00e9f"]) socket.write(text);
+    seen.push(socket.bytesWritten, socket.isPaused());
+    for (const wrong of ["1", -1, Number.NaN])
+      assert.throws(
+        () => socket.setTimeout(wrong),
+        ({ code }) => seen.push(code) > 0,
+      );
+    return [...seen, await ping(socket), seen.at(-1)];
+  };
+  assert.deepEqual(await story(ours), await story(native));
+});
+
 test.run();

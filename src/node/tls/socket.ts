@@ -108,7 +108,7 @@ export class TLSSocket extends SecuredSocket {
     Object.assign(this, { server: options.server, _parent: raw instanceof net.Socket ? raw : null });
     this.#listen();
     if (options.onread && !socket) readInto(this, options.onread);
-    if (options.pauseOnConnect) this.pause();
+    if (options.pauseOnConnect && !options.judgesServer) this.pause();
     if (options.isServer) this._start();
     this[CARRIER].follow(options.signal);
   }
@@ -208,6 +208,11 @@ export class TLSSocket extends SecuredSocket {
   override _destroy(error: Error | null, callback: Callback): void {
     this.ssl = null;
     super._destroy(error, callback);
+  }
+
+  override setTimeout(milliseconds: number, listener?: () => void): this {
+    if (!(ofType("number", "msecs", milliseconds) >= 0)) integer("msecs", milliseconds, 0);
+    return super.setTimeout(milliseconds, listener);
   }
 
   override resetAndDestroy(): this {
@@ -345,7 +350,7 @@ export class TLSSocket extends SecuredSocket {
       _secureEstablished: (_, { secure }) => secure,
       bufferSize: (socket) => (socket.destroyed ? undefined : socket.writableLength),
       bytesRead: (_, { bytesRead }) => bytesRead,
-      bytesWritten: (_, { bytesWritten }) => bytesWritten,
+      bytesWritten: (socket, { bytesWritten }) => bytesWritten + queuedBytes(socket),
       autoSelectFamilyAttemptedAddresses: (_, { raw }) => raw.autoSelectFamilyAttemptedAddresses,
     };
     for (const [name, read] of Object.entries(getters)) {
@@ -355,6 +360,12 @@ export class TLSSocket extends SecuredSocket {
       Object.defineProperty(TLSSocket.prototype, name, { configurable: true, get, set() {} });
     }
   }
+}
+
+/** Of the writes that wait in the stream, behind the one in progress. */
+function queuedBytes(socket: Duplex): number {
+  const { writableBuffer = [] } = socket as { writableBuffer?: { chunk: Buffer | string; encoding: BufferEncoding }[] };
+  return writableBuffer.reduce((sum, { chunk, encoding }) => sum + Buffer.byteLength(chunk, encoding), 0);
 }
 
 const notSecure = (): Error => coded("ERR_TLS_INVALID_STATE", "TLS socket connection must be securely established");
