@@ -91,14 +91,15 @@ static int rank(const struct schemes *schemes, const SIGALG_LOOKUP *scheme)
 
 /*
  * Takes from the schemes that both sides know those that an external key can't make, and puts each key's best in the
- * first of its places. OpenSSL uses that list only to pick its own signature, so what it accepts from the peer stays.
+ * first of its places. What is taken stays behind the list's end, and the caller restores the length that is returned:
+ * StrictCertCheck looks there for the signatures of the certificates, which other keys have made.
  */
-static void narrow_schemes(SSL_CONNECTION *s)
+static size_t narrow_schemes(SSL_CONNECTION *s)
 {
     const SIGALG_LOOKUP **shared = s->shared_sigalgs;
-    size_t kept = 0;
+    size_t kept = 0, all = s->shared_sigalgslen;
 
-    for (size_t i = 0; i < s->shared_sigalgslen; i++) {
+    for (size_t i = 0; i < all; i++) {
         const SIGALG_LOOKUP *scheme = shared[i];
         const struct schemes *schemes = schemes_of(&s->cert->pkeys[scheme->sig_idx]);
 
@@ -112,15 +113,18 @@ static void narrow_schemes(SSL_CONNECTION *s)
                 scheme = earlier;
             }
         }
+        shared[i] = shared[kept];
         shared[kept++] = scheme;
     }
     s->shared_sigalgslen = kept;
+    return all;
 }
 
 /* A server below TLS 1.3 picks the suite before the scheme, and must pick none that needs more than a key can do. */
 void __wrap_ssl_set_masks(SSL_CONNECTION *s)
 {
-    narrow_schemes(s);
+    size_t all = narrow_schemes(s);
+
     for (size_t index = 0; index < s->ssl_pkey_num; index++) {
         int usable = schemes_of(&s->cert->pkeys[index]) == NULL;
 
@@ -129,6 +133,7 @@ void __wrap_ssl_set_masks(SSL_CONNECTION *s)
         if (!usable)
             s->s3.tmp.valid_flags[index] = 0;
     }
+    s->shared_sigalgslen = all;
     __real_ssl_set_masks(s);
     if (schemes_of(&s->cert->pkeys[SSL_PKEY_RSA]) != NULL)
         s->s3.tmp.mask_k &= ~(SSL_kRSA | SSL_kRSAPSK);
@@ -137,9 +142,11 @@ void __wrap_ssl_set_masks(SSL_CONNECTION *s)
 int __wrap_tls_choose_sigalg(SSL_CONNECTION *s, int fatal)
 {
     const struct schemes *schemes;
+    size_t all = narrow_schemes(s);
+    int chosen = __real_tls_choose_sigalg(s, fatal);
 
-    narrow_schemes(s);
-    if (!__real_tls_choose_sigalg(s, fatal))
+    s->shared_sigalgslen = all;
+    if (!chosen)
         return 0;
     /* Where the peer names no schemes, OpenSSL falls back on SHA-1 without a look at the list. */
     schemes = schemes_of(s->s3.tmp.cert);
@@ -156,8 +163,8 @@ int __wrap_tls_choose_sigalg(SSL_CONNECTION *s, int fatal)
 void shim_pick_client_identity(SSL *ssl)
 {
     SSL_CONNECTION *s = SSL_CONNECTION_FROM_SSL(ssl);
+    size_t all = narrow_schemes(s);
 
-    narrow_schemes(s);
     for (size_t i = 0; !SSL_CONNECTION_IS_TLS13(s) && i < s->shared_sigalgslen; i++) {
         int index = s->shared_sigalgs[i]->sig_idx;
 
@@ -165,8 +172,9 @@ void shim_pick_client_identity(SSL *ssl)
             continue;
         s->cert->key = &s->cert->pkeys[index];
         if (__wrap_tls_choose_sigalg(s, 0) && s->s3.tmp.sigalg != NULL)
-            return;
+            break;
     }
+    s->shared_sigalgslen = all;
 }
 
 /* Whether this side has an external key, and yet found nothing to sign with. */

@@ -240,6 +240,17 @@ test("a server signs after a HelloRetryRequest, and from a context that selectCo
   assert.deepEqual([client.group, client.peerCertificate.commonName, key.used.length], ["secp384r1", "P-256", 1]);
 });
 
+test("StrictCertCheck accepts a certificate that is signed by a scheme which its own key can't make", async () => {
+  const leaf = intermediate.leaf("localhost", { digest: "sha384" });
+  for (const role of ROLES) {
+    for (const key of [leaf.key, signerOf(leaf)]) {
+      const own = { cert: leaf.cert, key, config: { Options: "StrictCertCheck" } };
+      const sides = await connect({ version: "TLSv1.2", ...holding(role, own) });
+      assert.deepEqual([sides.outcome, sides[OTHER[role]].authenticated], [BOTH_DONE, true]);
+    }
+  }
+});
+
 test("an ML-DSA signer gets as far as the check of its signature", async () => {
   const key = { sign: () => new Uint8Array(3309) };
   const { outcome } = await connect({ server: { cert: leafOf("ML-DSA-65").cert, key } });
