@@ -147,6 +147,16 @@ test("a server asks its function again for a renegotiation, but not for a second
   assert.deepEqual(retried.outcome, BOTH_DONE);
 });
 
+test("a client keeps its staple through a later certificate request", async () => {
+  const { client, server } = await connect({
+    server: { ocspResponse: good, verify: { mode: C.SSL_VERIFY_PEER | C.SSL_VERIFY_POST_HANDSHAKE } },
+    client: { verify: { ocsp: "require" }, postHandshakeAuth: true },
+  });
+  server.requestClientCertificate();
+  assert.deepEqual(await C.connectPair(client, server), BOTH_DONE);
+  assert.deepEqual(client.ocspResponse, good);
+});
+
 test("a server that declines a session and shows no certificate has no staple to check", async () => {
   const client = clientContext({
     maxVersion: "TLSv1.2",
