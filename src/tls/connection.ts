@@ -25,7 +25,6 @@ import { resumptionUnderWay } from "./engine/failure.js";
 import type { Credentials } from "./engine/peer.js";
 import { aMode, type Settings } from "./engine/settings.js";
 import type { ClientOptions, ConnectionOptions, Side } from "./engine/side.js";
-import { LastStaple } from "./features/ocsp.js";
 
 export type Version = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
 export type VerifyStore = StoreFor<Connection>;
@@ -354,7 +353,7 @@ export class Connection implements VerifySettings, Disposable {
   /** The OCSP response that the server stapled, in DER. */
   get ocspResponse(): Uint8Array | undefined {
     const held = this.#query((sys, ssl) => sys.SSL_get_tlsext_status_ocsp_resp(ssl));
-    return held ?? this.#driver.endpoint.part(LastStaple).response?.slice();
+    return held ?? this.#driver.peer.staple?.slice();
   }
 
   get peerCertificate(): Certificate | undefined {

@@ -23,6 +23,8 @@ export const bestChain = (credentials: Credentials | undefined): LazyCertificate
   (credentials?.chain.length ? credentials.chain : credentials?.sent) ?? [];
 
 export class Peer {
+  /** A client's copy of the OCSP response. OpenSSL drops its own at a later certificate request, or a resumed renegotiation. */
+  staple: Uint8Array | undefined;
   #proven: Credentials | undefined;
   #claimed: Credentials | undefined;
   #pskIdentity: string | undefined;

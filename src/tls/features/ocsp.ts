@@ -105,18 +105,12 @@ function faultOf(scope: Scope, endpoint: Endpoint, { chain, sent }: Credentials)
   return { error: C.X509_V_ERR_OCSP_VERIFY_NEEDED, remark: `the server stapled no OCSP response, and ${who}` };
 }
 
-/** A client's copy of the response. OpenSSL drops its own at a later certificate request, or a resumed renegotiation. */
-export class LastStaple {
-  response: Uint8Array | undefined;
-}
-
 /** A client's status callback, which comes after the chain's verification: 1 goes on, and 0 refuses. */
 export function checkStaple(): number {
   const endpoint = current();
   const { runtime, link, peer, settings } = endpoint;
   const { claimed } = peer;
-  if (!link.resumed)
-    endpoint.part(LastStaple).response = runtime.sys.SSL_get_tlsext_status_ocsp_resp(link.ssl) ?? undefined;
+  if (!link.resumed) peer.staple = runtime.sys.SSL_get_tlsext_status_ocsp_resp(link.ssl) ?? undefined;
   // Under SSL_VERIFY_NONE, the chain's own error is the one to report.
   if (!claimed?.ok || link.resumed) return 1;
   const fault = scoped(runtime, (scope) => faultOf(scope, endpoint, claimed));
