@@ -7,6 +7,7 @@
  * is all that fills the table.
  */
 #include "p256.h"
+#include "table.h"
 
 enum { ROWS = 37, ENTRIES = 64 };
 
@@ -100,7 +101,7 @@ void ecp_nistz256_gather_w7(affine *out, const affine *table, int index)
     static int filled;
 
     if (!filled)
-        fill_table();
+        fill_checked(fill_table, ecp_nistz256_precomputed, sizeof ecp_nistz256_precomputed, 0xee00c4ebc26a5704);
     filled = 1;
     gather(out, table, index, ENTRIES, sizeof *table);
 }

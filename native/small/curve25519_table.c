@@ -21,6 +21,8 @@ static const void *base_multiples(void);
 
 #include "crypto/ec/curve25519.c"
 
+#include "../kernels/table.h"
+
 _Static_assert(__COUNTER__ == 9, "upstream uses its table in another way");
 
 enum { ROWS = 32, ENTRIES = 8 };
@@ -92,7 +94,7 @@ static const void *base_multiples(void)
     static int filled;
 
     if (!filled)
-        fill_table();
+        fill_checked(fill_table, multiples, sizeof multiples, 0x96adb3c73a48653c);
     filled = 1;
     return multiples;
 }

@@ -10,6 +10,13 @@
 
 #include "crypto/ec/curve448/curve448.c"
 
+#include "../kernels/table.h"
+
+enum { ODD_MULTIPLES = 1 << C448_WNAF_FIXED_TABLE_BITS };
+
+static curve448_precomputed_s combs;
+static niels_t multiples[ODD_MULTIPLES];
+
 /* The base point of RFC 8032, 5.2, in that section's encoding. */
 static const uint8_t generator[EDDSA_448_PUBLIC_BYTES] = {
     0x14, 0xfa, 0x30, 0xf2, 0x5b, 0x79, 0x08, 0x98, 0xad, 0xc8, 0xd7, 0x4e, 0x2c, 0x13, 0xbd, 0xfd, 0xc4, 0x39, 0x7c,
@@ -54,35 +61,42 @@ static void fill_comb(niels_t *comb, curve448_point_t next)
     }
 }
 
-const curve448_precomputed_s *wasm_curve448_combs(void)
+static void fill_combs(void)
 {
-    static curve448_precomputed_s combs;
-    static int filled;
     curve448_point_t next;
 
-    if (filled)
-        return &combs;
     get_base(next);
     for (int comb = 0; comb < COMBS_N; comb++)
         fill_comb(&combs.table[comb << (COMBS_T - 1)], next);
+}
+
+static void fill_multiples(void)
+{
+    pniels_t projective[ODD_MULTIPLES];
+    curve448_point_t base;
+
+    get_base(base);
+    prepare_wnaf_table(projective, base, C448_WNAF_FIXED_TABLE_BITS);
+    for (int n = 0; n < ODD_MULTIPLES; n++)
+        set_entry(multiples[n], projective[n]);
+}
+
+const curve448_precomputed_s *wasm_curve448_combs(void)
+{
+    static int filled;
+
+    if (!filled)
+        fill_checked(fill_combs, &combs, sizeof combs, 0x75ce007cfb9a206f);
     filled = 1;
     return &combs;
 }
 
 const niels_t *wasm_curve448_odd_multiples(void)
 {
-    enum { ENTRIES = 1 << C448_WNAF_FIXED_TABLE_BITS };
-    static niels_t multiples[ENTRIES];
     static int filled;
-    pniels_t projective[ENTRIES];
-    curve448_point_t base;
 
-    if (filled)
-        return multiples;
-    get_base(base);
-    prepare_wnaf_table(projective, base, C448_WNAF_FIXED_TABLE_BITS);
-    for (int n = 0; n < ENTRIES; n++)
-        set_entry(multiples[n], projective[n]);
+    if (!filled)
+        fill_checked(fill_multiples, multiples, sizeof multiples, 0x6cee524ea713f0d5);
     filled = 1;
     return multiples;
 }

@@ -12,6 +12,8 @@
 #include "crypto/modes.h"
 #include "crypto/poly1305.h"
 
+#include "../../native/kernels/table.h"
+
 #define PROBE(name) __attribute__((export_name(#name))) probe_##name
 
 typedef unsigned char byte;
@@ -27,6 +29,28 @@ byte *PROBE(arena)(void)
     static _Alignas(64) byte arena[1 << 18];
 
     return arena;
+}
+
+static byte table[64];
+static int fills, wrong_fills, wrong_at;
+
+static void fill_badly(void)
+{
+    memset(table, 7, sizeof table);
+    if (fills++ < wrong_fills)
+        table[wrong_at] ^= 0x80;
+}
+
+/* The first `wrong` fills get the byte `at` wrong. Writes the table, then the number of fills. */
+void PROBE(checked_table)(byte *out, int wrong, int at)
+{
+    memset(table, 7, sizeof table);
+    fills = 0;
+    wrong_fills = wrong;
+    wrong_at = at;
+    fill_checked(fill_badly, table, sizeof table, checksum(table, sizeof table));
+    memcpy(out, table, sizeof table);
+    out[sizeof table] = fills;
 }
 
 void PROBE(chacha20)(byte *out, const byte *in, size_t length, const byte *key_and_counter)

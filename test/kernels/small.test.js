@@ -6,6 +6,7 @@ import init, { X509_V_FLAG_CHECK_SS_SIGNATURE } from "libssl-wasm";
 import { createPki } from "libssl-wasm/testing";
 import { test } from "../support/harness.js";
 import { randomFor } from "./inputs.js";
+import { caller, compile, start } from "./modules.js";
 
 const load = (name) =>
   init({
@@ -36,6 +37,14 @@ for (const [curve, header, size] of [
     }
   });
 }
+
+test("a table that comes out wrong is worked out again, and is never used", () => {
+  const call = caller(start(compile("tuned.wasm")));
+  const fill = (wrong, at) => call({ name: "checked_table", outLength: 65, args: [wrong, at] });
+  for (let at = 0; at < 64; at++)
+    for (const wrong of [0, 1, 2]) assert.deepEqual([...fill(wrong, at)], [...Buffer.alloc(64, 7), wrong + 1]);
+  assert.throws(() => fill(3, 0), WebAssembly.RuntimeError);
+});
 
 /** Each of `names` must give the same under both binaries, which draw the same random bytes. */
 async function agreeOn(names, leastThatWork, use) {
