@@ -19,6 +19,9 @@ export const { expect, anObject, aBoolean, anInteger, oneOf, listOf, recordOf } 
 });
 
 /** For options whose reader gives its own errors. */
+/** A timer with a longer delay fires at once. */
+export const MAX_DELAY_MS = 2 ** 31 - 1;
+
 export const anything: Check = (value) => value;
 export const aFunction = expect("a function", (value) => typeof value === "function");
 export const someBytes = expect("a Uint8Array", isBytes);

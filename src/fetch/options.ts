@@ -1,7 +1,16 @@
 /** The options of `createFetch`: its own, and all that a client's context takes. */
 import type { WasmSource } from "../../bindings/loader.js";
 import { InputError } from "../core/errors.js";
-import { aBoolean, aFunction, anInteger, anything, checkOptions, expect, type Schema } from "../core/options.js";
+import {
+  aBoolean,
+  aFunction,
+  anInteger,
+  anything,
+  checkOptions,
+  expect,
+  MAX_DELAY_MS,
+  type Schema,
+} from "../core/options.js";
 import { OpenSSL } from "../openssl.js";
 import { Context } from "../tls/context.js";
 import { checkContextOptions, contextSchema } from "../tls/options.js";
@@ -52,13 +61,10 @@ export const DEFAULTS: Limits = {
   allowTruncation: false,
 };
 
-/** A timer can't be set for longer. */
-const MAX_MS = 2 ** 31 - 1;
-
 export const limitSchema: Schema<Limits> = {
-  connectTimeout: anInteger(1, MAX_MS),
-  responseTimeout: anInteger(1, MAX_MS),
-  idleTimeout: anInteger(0, MAX_MS),
+  connectTimeout: anInteger(1, MAX_DELAY_MS),
+  responseTimeout: anInteger(1, MAX_DELAY_MS),
+  idleTimeout: anInteger(0, MAX_DELAY_MS),
   maxConnections: anInteger(1),
   maxHeaderBytes: anInteger(1 << 10, 16 << 20),
   maxRedirects: anInteger(0),

@@ -4,6 +4,7 @@ import type { Socket } from "node:net";
 import { addAbortSignal, type Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
 import { OpenSSLError } from "../../bindings/errors.js";
+import { MAX_DELAY_MS } from "../core/options.js";
 import type { ConnectionInfo } from "../streams/info.js";
 import { closedError, LINGER_MS, Pump } from "../streams/pump.js";
 import type { Connection } from "../tls/connection.js";
@@ -45,9 +46,6 @@ const MAX_JOINED_BYTES = 1 << 20;
 
 /** How long the transport's own error, such as a reset, waits for a reader that has stopped. */
 const RESET_MS = 250;
-
-/** A timer with a longer delay fires at once. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** Node takes a falsy error for success, and a user's callback can throw anything. */
 export const asError = (thrown: unknown): Error =>

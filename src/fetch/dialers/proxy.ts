@@ -2,7 +2,7 @@
 import { OpenSSLError } from "../../../bindings/errors.js";
 import { toUtf8 } from "../../../bindings/heap.js";
 import { InputError, quote } from "../../core/errors.js";
-import { anything } from "../../core/options.js";
+import { anything, MAX_DELAY_MS } from "../../core/options.js";
 import { plaintextOf } from "../../streams/start-tls.js";
 import { Connector, hangUp, inTime } from "../connector.js";
 import { requestHead } from "../http1.js";
@@ -115,6 +115,6 @@ export function httpProxyOn(platform: Platform, given: string | URL, options: Pr
       throw proxyError(`refused a tunnel to ${target}, with status ${status} ${quote(reason)}`);
     };
     // A caller who brings a signal decides how long to wait.
-    return inTime(signal ? 2 ** 31 - 1 : DEFAULTS.connectTimeout, signal, connect);
+    return inTime(signal ? MAX_DELAY_MS : DEFAULTS.connectTimeout, signal, connect);
   };
 }
